@@ -1,0 +1,64 @@
+cmake_minimum_required(VERSION 3.25)
+project(chipcell VERSION 0.1.0 LANGUAGES C CXX)
+
+option(CHIPCELL_TESTS "Build the tests and benchmarks" OFF)
+option(CHIPCELL_WERROR "Treat compiler warnings as errors" OFF)
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON) # The SoapySDR module links the static libraries.
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+if(NOT CMAKE_BUILD_TYPE)
+    set(CMAKE_BUILD_TYPE Release)
+endif()
+
+find_program(CCACHE ccache)
+if(CCACHE AND NOT CMAKE_CXX_COMPILER_LAUNCHER)
+    # Relative paths let every checkout share one cache.
+    set(CMAKE_CXX_COMPILER_LAUNCHER env CCACHE_BASEDIR=${PROJECT_SOURCE_DIR} ${CCACHE})
+endif()
+
+add_compile_options(-Wall -Wextra -Wshadow $<$<BOOL:${CHIPCELL_WERROR}>:-Werror> -fno-math-errno)
+
+find_package(Threads REQUIRED)
+find_package(PkgConfig REQUIRED)
+find_package(Eigen3 CONFIG REQUIRED)
+find_package(hwy CONFIG REQUIRED)
+find_package(SoapySDR CONFIG REQUIRED)
+find_package(fmt CONFIG REQUIRED)
+find_package(spdlog CONFIG REQUIRED)
+find_package(tomlplusplus CONFIG REQUIRED)
+find_package(CLI11 CONFIG REQUIRED)
+find_package(nlohmann_json CONFIG REQUIRED)
+find_package(Protobuf REQUIRED)
+find_package(gRPC CONFIG REQUIRED)
+pkg_check_modules(fftw REQUIRED IMPORTED_TARGET fftw3f)
+find_library(FFTW_THREADS_LIBRARY fftw3f_threads REQUIRED)
+find_library(LIQUID_LIBRARY liquid REQUIRED)
+find_path(ASIO_INCLUDE_DIR asio.hpp REQUIRED)
+
+# chipcell_library(NAME SOURCES ... [PUBLIC ...] [PRIVATE ...]) makes the target chipcell_NAME.
+function(chipcell_library name)
+    cmake_parse_arguments(arg "" "" "SOURCES;PUBLIC;PRIVATE" ${ARGN})
+    add_library(chipcell_${name} STATIC ${arg_SOURCES})
+    target_include_directories(chipcell_${name} PUBLIC ${PROJECT_SOURCE_DIR}/common ${PROJECT_SOURCE_DIR})
+    target_link_libraries(chipcell_${name} PUBLIC ${arg_PUBLIC} PRIVATE ${arg_PRIVATE})
+endfunction()
+
+# For code off the signal path: heavy templates compile in about half the time at -O1.
+function(chipcell_control_plane target)
+    target_compile_options(${target} PRIVATE $<$<CONFIG:Release>:-O1>)
+endfunction()
+
+add_subdirectory(proto)
+add_subdirectory(common)
+add_subdirectory(bs)
+add_subdirectory(ms)
+add_subdirectory(deploy/cli)
+
+if(CHIPCELL_TESTS)
+    enable_testing()
+    add_subdirectory(tests)
+endif()

@@ -1,0 +1,12 @@
+# Each library uses only those above it.
+add_subdirectory(dsp)
+add_subdirectory(coding)
+add_subdirectory(precoding)
+add_subdirectory(feedback)
+add_subdirectory(channel)
+add_subdirectory(air)
+add_subdirectory(waveform)
+add_subdirectory(runtime)
+add_subdirectory(link)
+add_subdirectory(radio)
+add_subdirectory(emulator)

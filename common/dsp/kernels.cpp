@@ -1,0 +1,206 @@
+#include "dsp/kernels.hpp"
+
+#include <algorithm>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "dsp/kernels.cpp"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace chipcell::dsp::HWY_NAMESPACE {
+namespace hn = hwy::HWY_NAMESPACE;
+
+using Tag = hn::ScalableTag<float>;
+using Vector = hn::Vec<Tag>;
+constexpr Tag d;
+
+const float* floats(const Complex* values) {
+    return reinterpret_cast<const float*>(values);
+}
+
+#if HWY_TARGET == HWY_SCALAR
+// One lane cannot hold an IQ pair, so here a "vector" of pairs is one complex number.
+using Pairs = Complex;
+constexpr std::size_t width = 1;
+
+Pairs load(const Complex* from) {
+    return *from;
+}
+void store(Pairs pairs, Complex* to) {
+    *to = pairs;
+}
+Pairs product(Pairs a, Pairs b) {
+    return times(a, b);
+}
+Pairs conjugate(Pairs a) {
+    return std::conj(a);
+}
+Pairs repeat(Complex value) {
+    return value;
+}
+#else
+using Pairs = Vector;
+constexpr std::size_t width = hn::MaxLanes(d) / 2;
+
+HWY_INLINE Pairs load(const Complex* from) {
+    return hn::LoadU(d, floats(from));
+}
+HWY_INLINE void store(Pairs pairs, Complex* to) {
+    hn::StoreU(pairs, d, reinterpret_cast<float*>(to));
+}
+HWY_INLINE Pairs repeat(Complex value) {
+    return hn::OddEven(hn::Set(d, value.imag()), hn::Set(d, value.real()));
+}
+HWY_INLINE Pairs product(Pairs a, Pairs b) {
+    const Vector crossed = hn::Xor(hn::DupOdd(b), repeat({-0.0F, 0.0F}));
+    return hn::MulAdd(a, hn::DupEven(b), hn::Reverse2(d, a) * crossed);
+}
+HWY_INLINE Pairs conjugate(Pairs a) {
+    return hn::Xor(a, repeat({0.0F, -0.0F}));
+}
+#endif
+
+void multiply(const Complex* a, const Complex* b, Complex* out, std::size_t count) {
+    std::size_t i = 0;
+    for (; i + width <= count; i += width) {
+        store(product(load(a + i), load(b + i)), out + i);
+    }
+    for (; i < count; ++i) {
+        out[i] = times(a[i], b[i]);
+    }
+}
+
+void rotate(const Complex* in, Complex gain, double step, Complex* out, std::size_t count) {
+    // A short ramp, turned once a block in double precision: rounding does not build up.
+    constexpr std::size_t block = 32;
+    const std::complex<double> turn = std::polar(1.0, step);
+    std::complex<double> block_turn = 1;
+    HWY_ALIGN Complex ramp[block];
+    for (Complex& value : ramp) {
+        value = Complex(block_turn);
+        block_turn *= turn;
+    }
+    std::complex<double> start = gain;
+    std::size_t i = 0;
+    for (; i + block <= count; i += block, start *= block_turn) {
+        const Pairs base = repeat(Complex(start));
+        for (std::size_t j = 0; j < block; j += width) {
+            store(product(load(in + i + j), product(load(ramp + j), base)), out + i + j);
+        }
+    }
+    for (std::size_t j = 0; i + j < count; ++j) {
+        out[i + j] = times(in[i + j], times(ramp[j], Complex(start)));
+    }
+}
+
+void accumulate(const Complex* in, Complex gain, Complex* sum, std::size_t count) {
+    const Pairs gains = repeat(gain);
+    std::size_t i = 0;
+    for (; i + width <= count; i += width) {
+        store(load(sum + i) + product(load(in + i), gains), sum + i);
+    }
+    for (; i < count; ++i) {
+        sum[i] += times(in[i], gain);
+    }
+}
+
+void correlate(const Complex* a, const Complex* b, std::size_t count, Complex* result) {
+    Pairs sums = repeat({});
+    std::size_t i = 0;
+    for (; i + width <= count; i += width) {
+        sums = sums + product(load(a + i), conjugate(load(b + i)));
+    }
+    Complex parts[width];
+    store(sums, parts);
+    Complex total;
+    for (const Complex part : parts) {
+        total += part;
+    }
+    for (; i < count; ++i) {
+        total += times(a[i], std::conj(b[i]));
+    }
+    *result = total;
+}
+
+float energy(const Complex* in, std::size_t count) {
+    const float* values = floats(in);
+    Vector sums = hn::Zero(d);
+    std::size_t i = 0;
+    for (; i + hn::Lanes(d) <= 2 * count; i += hn::Lanes(d)) {
+        const Vector value = hn::LoadU(d, values + i);
+        sums = hn::MulAdd(value, value, sums);
+    }
+    float total = hn::GetLane(hn::SumOfLanes(d, sums));
+    for (; i < 2 * count; ++i) {
+        total += values[i] * values[i];
+    }
+    return total;
+}
+
+float peak(const Complex* in, std::size_t count) {
+    const float* values = floats(in);
+    Vector peaks = hn::Zero(d);
+    std::size_t i = 0;
+    for (; i + hn::Lanes(d) <= 2 * count; i += hn::Lanes(d)) {
+        peaks = hn::Max(peaks, hn::Abs(hn::LoadU(d, values + i)));
+    }
+    float largest = hn::GetLane(hn::MaxOfLanes(d, peaks));
+    for (; i < 2 * count; ++i) {
+        largest = std::max(largest, std::abs(values[i]));
+    }
+    return largest;
+}
+
+const char* target_name() {
+    return hwy::TargetName(HWY_TARGET);
+}
+
+}  // namespace chipcell::dsp::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace chipcell::dsp {
+
+HWY_EXPORT(multiply);
+HWY_EXPORT(rotate);
+HWY_EXPORT(accumulate);
+HWY_EXPORT(correlate);
+HWY_EXPORT(energy);
+HWY_EXPORT(peak);
+HWY_EXPORT(target_name);
+
+std::string_view simd_target() {
+    return HWY_DYNAMIC_DISPATCH(target_name)();
+}
+
+void multiply(std::span<const Complex> a, std::span<const Complex> b,
+              std::span<Complex> out) noexcept {
+    HWY_DYNAMIC_DISPATCH(multiply)(a.data(), b.data(), out.data(), out.size());
+}
+
+void rotate(std::span<const Complex> in, Complex gain, double step,
+            std::span<Complex> out) noexcept {
+    HWY_DYNAMIC_DISPATCH(rotate)(in.data(), gain, step, out.data(), out.size());
+}
+
+void accumulate(std::span<const Complex> in, Complex gain, std::span<Complex> sum) noexcept {
+    HWY_DYNAMIC_DISPATCH(accumulate)(in.data(), gain, sum.data(), sum.size());
+}
+
+Complex correlate(std::span<const Complex> a, std::span<const Complex> b) noexcept {
+    Complex result;
+    HWY_DYNAMIC_DISPATCH(correlate)(a.data(), b.data(), a.size(), &result);
+    return result;
+}
+
+float energy(std::span<const Complex> in) noexcept {
+    return HWY_DYNAMIC_DISPATCH(energy)(in.data(), in.size());
+}
+
+float peak(std::span<const Complex> in) noexcept {
+    return HWY_DYNAMIC_DISPATCH(peak)(in.data(), in.size());
+}
+
+}  // namespace chipcell::dsp
+#endif

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <span>
+#include <string_view>
+
+#include "dsp/types.hpp"
+
+/// Vector kernels on interleaved IQ, dispatched at run time to the widest instruction set.
+/// Spans have equal lengths and any alignment; an output may be one of the inputs.
+namespace chipcell::dsp {
+
+/// The instruction set in use, as Highway names it: "AVX3", "AVX2", ...
+std::string_view simd_target();
+
+/// out[i] = a[i]·b[i].
+void multiply(std::span<const Complex> a, std::span<const Complex> b,
+              std::span<Complex> out) noexcept;
+
+/// out[i] = in[i]·gain·exp(j·step·i), with `step` in radians.
+void rotate(std::span<const Complex> in, Complex gain, double step,
+            std::span<Complex> out) noexcept;
+
+/// sum[i] += gain·in[i].
+void accumulate(std::span<const Complex> in, Complex gain, std::span<Complex> sum) noexcept;
+
+/// Σ a[i]·conj(b[i]).
+Complex correlate(std::span<const Complex> a, std::span<const Complex> b) noexcept;
+
+/// Σ |in[i]|².
+float energy(std::span<const Complex> in) noexcept;
+
+/// The largest |Re| or |Im|, which is what a converter clips.
+float peak(std::span<const Complex> in) noexcept;
+
+}  // namespace chipcell::dsp

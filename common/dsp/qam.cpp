@@ -1,0 +1,13 @@
+#include "dsp/qam.hpp"
+
+namespace chipcell::dsp {
+
+std::optional<Modulation> parse_modulation(std::string_view name) {
+    const auto* found = std::ranges::find(modulation_names, name);
+    if (found == modulation_names.end()) {
+        return std::nullopt;
+    }
+    return static_cast<Modulation>(found - modulation_names.begin());
+}
+
+}  // namespace chipcell::dsp

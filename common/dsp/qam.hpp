@@ -1,0 +1,70 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cstdint>
+#include <optional>
+#include <string_view>
+
+#include "dsp/types.hpp"
+
+namespace chipcell::dsp {
+
+/// Square QAM on the odd-integer grid: each axis has the levels ±1, ±3, ... ±top_level.
+enum class Modulation : std::uint8_t { qam4, qam16, qam64 };
+
+/// As users write them, in the enumeration's order.
+inline constexpr std::array<std::string_view, 3> modulation_names{"4qam", "16qam", "64qam"};
+
+constexpr std::string_view name_of(Modulation modulation) {
+    return modulation_names[static_cast<int>(modulation)];
+}
+
+std::optional<Modulation> parse_modulation(std::string_view name);
+
+constexpr int bits_per_axis(Modulation modulation) {
+    return static_cast<int>(modulation) + 1;
+}
+
+constexpr int bits_per_symbol(Modulation modulation) {
+    return 2 * bits_per_axis(modulation);
+}
+
+constexpr int levels_per_axis(Modulation modulation) {
+    return 1 << bits_per_axis(modulation);
+}
+
+constexpr int top_level(Modulation modulation) {
+    return levels_per_axis(modulation) - 1;
+}
+
+/// Mean |symbol|²: 2, 10 or 42.
+constexpr float mean_energy(Modulation modulation) {
+    return static_cast<float>(2 * ((1 << bits_per_symbol(modulation)) - 1)) / 3;
+}
+
+/// The level of one axis for its Gray-coded bits. All zeros is the most negative level.
+constexpr int level_of(unsigned bits, Modulation modulation) {
+    return 2 * static_cast<int>(bits ^ (bits >> 1) ^ (bits >> 2)) - top_level(modulation);
+}
+
+/// The Gray-coded bits of the level nearest to `value`. NaN counts as the lowest level.
+inline unsigned decide_axis(float value, Modulation modulation) {
+    const auto top = static_cast<float>(top_level(modulation));
+    const auto rank = static_cast<unsigned>(std::min(top, std::max(0.0F, (value + top + 1) / 2)));
+    return rank ^ (rank >> 1);
+}
+
+/// The upper half of `bits` chooses the real level, and the lower half the imaginary one.
+constexpr Complex symbol_of(unsigned bits, Modulation modulation) {
+    return {static_cast<float>(level_of(bits >> bits_per_axis(modulation), modulation)),
+            static_cast<float>(level_of(bits & top_level(modulation), modulation))};
+}
+
+/// The bits of the symbol nearest to `value`.
+inline unsigned decide(Complex value, Modulation modulation) {
+    return decide_axis(value.real(), modulation) << bits_per_axis(modulation) |
+           decide_axis(value.imag(), modulation);
+}
+
+}  // namespace chipcell::dsp

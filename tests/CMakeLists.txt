@@ -1,0 +1,22 @@
+find_package(GTest CONFIG REQUIRED)
+find_package(rapidcheck CONFIG REQUIRED)
+include(GoogleTest)
+
+add_library(chipcell_test_support OBJECT support/allocations.cpp support/simd_targets.cpp)
+target_link_libraries(chipcell_test_support PUBLIC chipcell_dsp hwy::hwy GTest::gmock GTest::gtest_main rapidcheck)
+
+# chipcell_test(NAME SOURCES ... LIBRARIES ... [PROPERTIES ...]) makes the program NAME-test.
+function(chipcell_test name)
+    cmake_parse_arguments(arg "" "" "SOURCES;LIBRARIES;PROPERTIES" ${ARGN})
+    add_executable(${name}-test ${arg_SOURCES})
+    target_link_libraries(${name}-test PRIVATE chipcell_test_support ${arg_LIBRARIES})
+    set_target_properties(${name}-test PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/bin)
+    chipcell_control_plane(${name}-test)
+    gtest_discover_tests(${name}-test TEST_PREFIX ${name}. DISCOVERY_MODE PRE_TEST NO_PRETTY_VALUES
+        PROPERTIES TIMEOUT 300 ENVIRONMENT RC_PARAMS=seed=1 ${arg_PROPERTIES})
+endfunction()
+
+foreach(folder dsp coding precoding feedback channel air waveform runtime link radio emulator)
+    add_subdirectory(unit/${folder})
+endforeach()
+add_subdirectory(system)

@@ -1,0 +1,1 @@
+chipcell_test(coding SOURCES crc_test.cpp LIBRARIES chipcell_coding)
