@@ -1,0 +1,150 @@
+#include "radio/radio.hpp"
+
+#include <gmock/gmock.h>
+#include <gtest/gtest.h>
+
+#include <SoapySDR/Device.hpp>
+#include <SoapySDR/Logger.hpp>
+#include <SoapySDR/Registry.hpp>
+#include <deque>
+
+#include "radio/drivers.hpp"
+
+namespace chipcell::radio {
+namespace {
+
+using namespace std::chrono_literals;
+using testing::ElementsAre;
+using testing::HasSubstr;
+
+constexpr int throws = -100;
+
+/// What the scripted driver does, and what it saw.
+struct Script {
+    double rate = 1.92e6;
+    bool has_time = true;
+    std::deque<int> codes;  ///< Results of streaming calls; then timeouts for ever.
+    std::vector<std::tuple<std::size_t, int, long long>> writes;  ///< Size, flags and time.
+    int open_streams = 0;
+} script;
+
+class ScriptedDevice : public SoapySDR::Device {
+    static int next_code() {
+        if (script.codes.empty()) {
+            return SOAPY_SDR_TIMEOUT;
+        }
+        const int code = script.codes.front();
+        script.codes.pop_front();
+        return code == throws ? throw std::runtime_error("unplugged") : code;
+    }
+    size_t getNumChannels(int) const override { return 1; }
+    bool hasHardwareTime(const std::string&) const override { return script.has_time; }
+    long long getHardwareTime(const std::string&) const override { return 2'000'000'000; }
+    double getSampleRate(int, size_t) const override { return script.rate; }
+    SoapySDR::Stream* setupStream(int, const std::string&, const std::vector<size_t>&,
+                                  const SoapySDR::Kwargs&) override {
+        ++script.open_streams;
+        return reinterpret_cast<SoapySDR::Stream*>(this);
+    }
+    void closeStream(SoapySDR::Stream*) override { --script.open_streams; }
+    int readStream(SoapySDR::Stream*, void* const*, size_t, int& flags, long long& time_ns,
+                   long) override {
+        flags = script.has_time ? SOAPY_SDR_HAS_TIME : 0;
+        time_ns = 1'000'001'562;  // 1 s and 2.999 samples
+        return next_code();
+    }
+    int writeStream(SoapySDR::Stream*, const void* const*, size_t count, int& flags,
+                    long long time_ns, long) override {
+        script.writes.emplace_back(count, std::exchange(flags, 0), time_ns);
+        return next_code();
+    }
+    int readStreamStatus(SoapySDR::Stream*, size_t&, int&, long long&, long) override {
+        return next_code();
+    }
+};
+
+const SoapySDR::Registry registration(
+    "scripted", [](const SoapySDR::Kwargs& arguments) { return SoapySDR::KwargsList{arguments}; },
+    [](const SoapySDR::Kwargs&) -> SoapySDR::Device* { return new ScriptedDevice; },
+    SOAPY_SDR_ABI_VERSION);
+
+struct RadioTest : testing::Test {
+    RadioTest() { script = {}; }
+    ~RadioTest() override { EXPECT_EQ(script.open_streams, 0); }
+
+    std::string refusal() const {
+        try {
+            const Radio radio(config);
+        } catch (const std::exception& error) {
+            return error.what();
+        }
+        return "";
+    }
+
+    RadioConfig config{.device = "driver=scripted", .transmits = true};
+    std::vector<Complex> samples = std::vector<Complex>(100);
+};
+
+TEST_F(RadioTest, NamesTheCauseOfAFailedSetUp) {
+    script.rate = 2e6;
+    EXPECT_THAT(refusal(), HasSubstr("asked for 1920000 samples/s on RX, but it runs at 2000000"));
+    script.has_time = false;
+    EXPECT_THAT(refusal(), HasSubstr("no timestamps"));
+    config.device = "driver=absent";
+    EXPECT_THAT(refusal(), HasSubstr("unknown SoapySDR driver \"absent\""));
+    config.sample_rate = 0;
+    EXPECT_THAT(refusal(), HasSubstr("sample rate 0"));
+    config.device = "serial=1";
+    EXPECT_THAT(refusal(), HasSubstr("names no driver"));
+}
+
+TEST_F(RadioTest, GivesTimeInTheNearestTicks) {
+    Radio radio(config);
+    script.codes = {60};
+    const ReadResult result = radio.read(samples, 0us);
+    EXPECT_EQ(result.count, 60);
+    EXPECT_EQ(result.time, 1'920'003);
+    EXPECT_EQ(radio.now(), 3'840'000);
+}
+
+TEST_F(RadioTest, TurnsDriverFaultsIntoStatuses) {
+    Radio radio(config);
+    script.codes = {0, SOAPY_SDR_OVERFLOW, throws, 60, SOAPY_SDR_TIME_ERROR, throws};
+    script.has_time = false;
+    for (const ReadStatus status :
+         {ReadStatus::timeout, ReadStatus::overflow, ReadStatus::failed, ReadStatus::failed}) {
+        EXPECT_EQ(radio.read(samples, 0us).status, status);
+    }
+    EXPECT_EQ(radio.write(samples, 0), WriteStatus::late);
+    EXPECT_EQ(radio.write(samples, 0), WriteStatus::failed);
+    EXPECT_EQ(radio.write(samples, 0), WriteStatus::failed) << "a device that takes nothing";
+}
+
+TEST_F(RadioTest, TimesOnlyTheStartOfAPartlyWrittenBurst) {
+    Radio radio(config);
+    script.codes = {0, 30, 70};
+    EXPECT_EQ(radio.write(samples, 1920), WriteStatus::ok);
+    const auto start = testing::FieldsAre(100, SOAPY_SDR_HAS_TIME | SOAPY_SDR_END_BURST, 1'000'000);
+    EXPECT_THAT(script.writes,
+                ElementsAre(start, start, testing::FieldsAre(70, SOAPY_SDR_END_BURST, testing::_)));
+}
+
+TEST_F(RadioTest, CountsLateBurstsAndUnderflowsOnce) {
+    Radio radio(config);
+    script.codes = {SOAPY_SDR_TIME_ERROR, 0, SOAPY_SDR_UNDERFLOW, SOAPY_SDR_TIME_ERROR};
+    EXPECT_THAT(radio.poll_tx_events(), testing::FieldsAre(2, 1));
+    EXPECT_THAT(radio.poll_tx_events(), testing::FieldsAre(0, 0));
+}
+
+TEST(DriverLog, ReachesTheHandlerWithoutStreamingMarks) {
+    std::vector<std::pair<LogLevel, std::string>> lines;
+    route_driver_log(
+        [&](LogLevel level, std::string_view line) { lines.emplace_back(level, line); });
+    SoapySDR::log(SOAPY_SDR_SSI, "O");
+    SoapySDR::log(SOAPY_SDR_WARNING, "no reference clock");
+    route_driver_log({});
+    EXPECT_THAT(lines, ElementsAre(testing::Pair(LogLevel::warning, "no reference clock")));
+}
+
+}  // namespace
+}  // namespace chipcell::radio
