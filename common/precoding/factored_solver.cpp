@@ -1,0 +1,340 @@
+#include "precoding/factored_solver.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <utility>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "precoding/factored_solver.cpp"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace chipcell::precoding::HWY_NAMESPACE {
+namespace hn = hwy::HWY_NAMESPACE;
+
+using Tag = hn::CappedTag<float, FactoredSolver::max_lanes>;
+using Vector = hn::Vec<Tag>;
+constexpr Tag d;
+constexpr int lanes = hn::MaxLanes(d);
+constexpr int row_block = SplitMatrix<float>::row_block;
+
+/// A panel holds one complex vector in each lane. Its row k is `lanes` real parts, then `lanes`
+/// imaginary parts; these halves are its axes 2k and 2k + 1.
+constexpr int panel_row = 2 * lanes;
+
+/// Calls finish(offset, values) for each axis of matrix·panel. Four rows at a time give eight
+/// independent sums, enough to fill two FMA units, and load less than once for each FMA.
+template <typename Finish>
+HWY_INLINE void for_each_product(const SplitMatrix<float>& matrix, const float* panel,
+                                 const Finish& finish) {
+    const std::ptrdiff_t stride = matrix.stride();
+    const int columns = matrix.columns();
+    for (int row = 0; row < matrix.rows(); row += row_block) {
+        Vector sums[2 * row_block];
+        for (Vector& sum : sums) {
+            sum = hn::Zero(d);
+        }
+        const float* block = matrix.real(row);
+        for (int column = 0; column < columns; ++column) {
+            const Vector x = hn::Load(d, panel + column * panel_row);
+            const Vector y = hn::Load(d, panel + column * panel_row + lanes);
+            for (int i = 0; i < row_block; ++i) {
+                const Vector a = hn::Set(d, block[2 * i * stride + column]);
+                sums[2 * i] = hn::MulAdd(a, x, sums[2 * i]);
+                sums[2 * i + 1] = hn::MulAdd(a, y, sums[2 * i + 1]);
+            }
+            for (int i = 0; i < row_block; ++i) {
+                const Vector b = hn::Set(d, block[(2 * i + 1) * stride + column]);
+                sums[2 * i] = hn::NegMulAdd(b, y, sums[2 * i]);
+                sums[2 * i + 1] = hn::MulAdd(b, x, sums[2 * i + 1]);
+            }
+        }
+#pragma GCC unroll 8
+        for (int axis = 0; axis < 2 * row_block; ++axis) {
+            finish(row * panel_row + axis * lanes, sums[axis]);
+        }
+    }
+}
+
+HWY_INLINE double total(Vector values) {
+    return hn::GetLane(hn::SumOfLanes(d, values));
+}
+
+/// The vectors in flight, one in each lane. z and w = z − u are in levels.
+class Tile {
+public:
+    Tile(const ChannelInverse& channel, FactoredSolver::State& state)
+        : channel_(channel),
+          state_(state),
+          streams_(channel.streams()),
+          panel_size_(round_up(streams_, row_block) * panel_row),
+          z_(state.panels.data()),
+          w_(z_ + panel_size_),
+          spare_(w_ + panel_size_),
+          low_(spare_ + panel_size_),
+          high_(low_ + panel_size_),
+          x_(high_ + panel_size_) {}
+
+    /// Sets z to the levels of `count` vectors. Idle lanes and padding rows stay zero throughout.
+    void load(const Complex* levels, int count) {
+        std::fill_n(z_, panel_size_, 0.0F);
+        const auto* axes = reinterpret_cast<const float*>(levels);
+        for (int lane = 0; lane < count; ++lane) {
+            for (int axis = 0; axis < 2 * streams_; ++axis) {
+                z_[axis * lanes + lane] = *axes++;
+            }
+        }
+    }
+
+    /// Turns the levels into regions, and starts from z = clip(0), u = 0.
+    void open_regions() {
+        const Vector infinity = hn::Set(d, std::numeric_limits<float>::infinity());
+        for (int at = 0; at < panel_size_; at += lanes) {
+            const SepTarget& target = channel_.target(std::min(at / panel_row, streams_ - 1));
+            const Vector top = hn::Set(d, dsp::top_level(target.modulation()));
+            const Vector level = hn::Load(d, z_ + at);
+            const Vector edge = hn::CopySign(hn::Set(d, target.outer_edge()), level);
+            const Vector nearest = hn::IfThenElse(hn::Abs(level) < top, level, edge);
+            hn::Store(hn::IfThenElse(level > hn::Neg(top), nearest, hn::Neg(infinity)), d,
+                      low_ + at);
+            hn::Store(hn::IfThenElse(level < top, nearest, infinity), d, high_ + at);
+            hn::Store(nearest, d, z_ + at);
+            hn::Store(nearest, d, w_ + at);
+        }
+    }
+
+    /// PSN step: v = step·w + (2 − α)·z. OSN step: z = clip(v), u = v − z, so w = 2z − v.
+    void iterate() {
+        for_each_product(
+            state_.step, w_,
+            [z = z_, next = spare_, low = low_, high = high_](int at, Vector product) HWY_ATTR {
+                const Vector memory = hn::Set(d, 2 - FactoredSolver::relaxation);
+                const Vector v = hn::MulAdd(memory, hn::Load(d, z + at), product);
+                const Vector clipped =
+                    hn::Min(hn::Max(v, hn::Load(d, low + at)), hn::Load(d, high + at));
+                hn::Store(clipped, d, z + at);
+                hn::Store(clipped + clipped - v, d, next + at);
+            });
+        std::swap(w_, spare_);
+    }
+
+    /// x = H⁺z.
+    void form_chips() {
+        for_each_product(channel_.pseudo_inverse(), z_, [x = x_](int at, Vector product) HWY_ATTR {
+            hn::Store(product, d, x + at);
+        });
+    }
+
+    double power() const {
+        Vector re = hn::Zero(d);
+        Vector im = hn::Zero(d);
+        for (int at = 0; at < channel_.chips() * panel_row; at += panel_row) {
+            re = hn::MulAdd(hn::Load(d, x_ + at), hn::Load(d, x_ + at), re);
+            im = hn::MulAdd(hn::Load(d, x_ + at + lanes), hn::Load(d, x_ + at + lanes), im);
+        }
+        return total(re + im);
+    }
+
+    /// No feasible chips have less power than this. λ = −Ru points into the regions at z, so any
+    /// feasible x has λ·Hx ≥ λ·z, and by Cauchy-Schwarz |x|² ≥ (λ·z)² / |Hᴴλ|².
+    double dual_bound() {
+        float* lambda = spare_;
+        Vector support = hn::Zero(d);
+        for (int axis = 0; axis < 2 * streams_; ++axis) {
+            const float scale = channel_.target(axis / 2).scale();
+            const Vector z = hn::Load(d, z_ + axis * lanes);
+            const Vector multiplier =
+                hn::Set(d, state_.penalty[axis / 2] * scale) * (hn::Load(d, w_ + axis * lanes) - z);
+            hn::Store(multiplier, d, lambda + axis * lanes);
+            support = hn::MulAdd(multiplier, z * hn::Set(d, scale), support);
+        }
+        Vector norm = hn::Set(d, std::numeric_limits<float>::min());
+        for (int chip = 0; chip < channel_.chips(); ++chip) {
+            Vector re = hn::Zero(d);
+            Vector im = hn::Zero(d);
+            for (const auto& [stream, gain] : channel_.adjoint().row(chip)) {
+                const Vector a = hn::Set(d, gain.real());
+                const Vector b = hn::Set(d, gain.imag());
+                const Vector x = hn::Load(d, lambda + stream * panel_row);
+                const Vector y = hn::Load(d, lambda + stream * panel_row + lanes);
+                re += hn::NegMulAdd(b, y, a * x);
+                im += hn::MulAdd(b, x, a * y);
+            }
+            norm += hn::MulAdd(re, re, im * im);
+        }
+        support = hn::ZeroIfNegative(support);
+        return total(support / norm * support);
+    }
+
+    /// x += H⁺(z − Hx). The terms of Hx nearly cancel, so they are summed in double.
+    void refine() {
+        for (int stream = 0; stream < streams_; ++stream) {
+            double received[panel_row] = {};
+            for (const auto& [chip, gain] : channel_.graph().row(stream)) {
+                const double a = gain.real();
+                const double b = gain.imag();
+                const float* x = x_ + chip * panel_row;
+#pragma GCC unroll 1  // Unrolled, the loop would not be vectorised.
+                for (int lane = 0; lane < lanes; ++lane) {
+                    received[lane] += a * x[lane] - b * x[lanes + lane];
+                    received[lanes + lane] += b * x[lane] + a * x[lanes + lane];
+                }
+            }
+            const double to_levels = 1.0 / channel_.target(stream).scale();
+            for (int i = 0; i < panel_row; ++i) {
+                const int at = stream * panel_row + i;
+                spare_[at] = static_cast<float>(z_[at] - received[i] * to_levels);
+            }
+        }
+        for_each_product(channel_.pseudo_inverse(), spare_,
+                         [x = x_](int at, Vector product)
+                             HWY_ATTR { hn::Store(hn::Load(d, x + at) + product, d, x + at); });
+    }
+
+    void store(Complex* chips, int count) const {
+        auto* axes = reinterpret_cast<float*>(chips);
+        for (int lane = 0; lane < count; ++lane) {
+            for (int axis = 0; axis < 2 * channel_.chips(); ++axis) {
+                *axes++ = x_[axis * lanes + lane];
+            }
+        }
+    }
+
+private:
+    const ChannelInverse& channel_;
+    const FactoredSolver::State& state_;
+    int streams_;
+    int panel_size_;
+    float* z_;
+    float* w_;
+    float* spare_;
+    float* low_;
+    float* high_;
+    float* x_;
+};
+
+struct Descent {
+    int iterations;
+    double dual_bound;
+};
+
+/// Iterates until the rule is met, and leaves the chips formed. A check costs more than an
+/// iteration, so checks are spaced by how far the gap still has to fall.
+Descent descend(Tile& tile, StoppingRule rule, int first_check) {
+    const double allowed = from_db(rule.gap_db) - 1;
+    int done = 0;
+    for (int check = first_check;;) {
+        for (; done < std::min(check, rule.iterations); ++done) {
+            tile.iterate();
+        }
+        tile.form_chips();
+        const double bound = tile.dual_bound();
+        const double excess = tile.power() - bound;
+        if (done >= rule.iterations || !(excess > allowed * bound)) {
+            return {done, bound};
+        }
+        const double shortfall = std::min(std::log(excess / (allowed * bound)), 4.0);
+        check = done + 2 + static_cast<int>(shortfall * done / 4);
+    }
+}
+
+/// Without a rule, z stays on the levels.
+void precode(const ChannelInverse& channel, FactoredSolver::State& state,
+             std::span<const Complex> levels, const StoppingRule* rule, std::span<Complex> chips,
+             PrecodeReport& report) {
+    const auto vectors = static_cast<std::ptrdiff_t>(
+        std::min(levels.size() / channel.streams(), chips.size() / channel.chips()));
+    Tile tile(channel, state);
+    double dual_bound = 0;
+    int first_check = 4;
+    for (std::ptrdiff_t first = 0; first < vectors; first += lanes) {
+        const int count = static_cast<int>(std::min<std::ptrdiff_t>(lanes, vectors - first));
+        tile.load(&levels[first * channel.streams()], count);
+        if (rule != nullptr) {
+            tile.open_regions();
+            const Descent descent = descend(tile, *rule, first_check);
+            dual_bound += descent.dual_bound;
+            report.iterations += static_cast<double>(descent.iterations) * count / vectors;
+            // Tiles on one channel need about as many iterations as each other.
+            first_check = std::max(1, descent.iterations * 7 / 8);
+        } else {
+            tile.form_chips();
+        }
+        if (channel.needs_refinement()) {
+            tile.refine();
+        }
+        report.power += tile.power();
+        tile.store(&chips[first * channel.chips()], count);
+    }
+    if (rule != nullptr && report.power > dual_bound) {
+        report.gap_db = to_db(report.power / dual_bound);
+    }
+}
+
+}  // namespace chipcell::precoding::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace chipcell::precoding {
+namespace {
+
+/// ADMM's ρ for a row of unit norm.
+double penalty_for(dsp::Modulation modulation, double zf_loss) {
+    return std::min(modulation == dsp::Modulation::qam4 ? 5.0 : 32.0, 2 * zf_loss);
+}
+
+}  // namespace
+
+HWY_EXPORT(precode);
+
+FactoredSolver::FactoredSolver(int max_streams, int chips)
+    : state_{{max_streams, max_streams}, std::vector<float>(max_streams), {}},
+      scratch_(max_streams, max_streams),
+      scale_(max_streams) {
+    // Five panels with a row for each stream, and one with a row for each chip.
+    constexpr int block = SplitMatrix<float>::row_block;
+    state_.panels.resize((5 * round_up(max_streams, block) + round_up(chips, block)) * 2 *
+                         max_lanes);
+}
+
+void FactoredSolver::prepare(const ChannelInverse& channel) noexcept {
+    const int streams = channel.streams();
+    SplitMatrix<float>& step = state_.step;
+    step.assign(channel.gram());
+    for (int k = 0; k < streams; ++k) {
+        const double rho = penalty_for(channel.target(k).modulation(), channel.zf_loss(k));
+        state_.penalty[k] = static_cast<float>(rho / step.real(k)[k]);
+        step.real(k)[k] += 1 / state_.penalty[k];
+        scale_[k] = channel.target(k).scale();
+    }
+    // (I + GR)⁻¹ = R⁻¹(G + R⁻¹)⁻¹. Each pivot is at least 1/ρ of its row, so this cannot fail.
+    invert(step, scratch_);
+    for (int row = 0; row < streams; ++row) {
+        const float weight = -relaxation / (state_.penalty[row] * scale_[row]);
+        for (int column = 0; column < streams; ++column) {
+            step.real(row)[column] *= weight * scale_[column];
+            step.imag(row)[column] *= weight * scale_[column];
+        }
+        step.real(row)[row] += relaxation - 1;
+    }
+}
+
+PrecodeReport FactoredSolver::solve(const ChannelInverse& channel, std::span<const Complex> levels,
+                                    StoppingRule rule, std::span<Complex> chips) noexcept {
+    PrecodeReport report;
+    HWY_DYNAMIC_DISPATCH(precode)(channel, state_, levels, &rule, chips, report);
+    return report;
+}
+
+PrecodeReport FactoredSolver::zero_force(const ChannelInverse& channel,
+                                         std::span<const Complex> levels,
+                                         std::span<Complex> chips) noexcept {
+    PrecodeReport report;
+    HWY_DYNAMIC_DISPATCH(precode)(channel, state_, levels, nullptr, chips, report);
+    return report;
+}
+
+}  // namespace chipcell::precoding
+#endif

@@ -1,0 +1,119 @@
+#pragma once
+
+#include <algorithm>
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "dsp/types.hpp"
+
+/// The per-channel algebra. A matrix allocates for its largest shape when it is constructed.
+namespace chipcell::precoding {
+
+constexpr int round_up(int value, int multiple) {
+    return (value + multiple - 1) / multiple * multiple;
+}
+
+/// A dense complex matrix. Each row is stride() real parts, then stride() imaginary parts.
+/// Kernels work on whole blocks, so rows and columns are padded.
+template <typename Real>
+class SplitMatrix {
+public:
+    static constexpr int row_block = 4;
+    static constexpr int column_block = 32;
+
+    SplitMatrix(int max_rows, int max_columns) : values_(size_for(max_rows, max_columns)) {}
+
+    /// Takes a new shape, with every element and all padding zero.
+    void reset(int rows, int columns) noexcept {
+        rows_ = rows;
+        columns_ = columns;
+        stride_ = round_up(columns, column_block);
+        std::fill_n(values_.begin(), size_for(rows, columns), Real{0});
+    }
+
+    /// Takes the shape and the elements of `other`.
+    template <typename Other>
+    void assign(const SplitMatrix<Other>& other) noexcept {
+        rows_ = other.rows();
+        columns_ = other.columns();
+        stride_ = other.stride();
+        std::copy_n(other.real(0), size_for(rows_, columns_), values_.begin());
+    }
+
+    int rows() const { return rows_; }
+    int columns() const { return columns_; }
+    std::ptrdiff_t stride() const { return stride_; }
+
+    Real* real(int row) { return values_.data() + 2 * stride_ * row; }
+    Real* imag(int row) { return real(row) + stride_; }
+    const Real* real(int row) const { return values_.data() + 2 * stride_ * row; }
+    const Real* imag(int row) const { return real(row) + stride_; }
+
+private:
+    static int size_for(int rows, int columns) {
+        return 2 * round_up(rows, row_block) * round_up(columns, column_block);
+    }
+
+    AlignedVector<Real> values_;
+    int rows_ = 0;
+    int columns_ = 0;
+    std::ptrdiff_t stride_ = 0;
+};
+
+/// A complex matrix as a list of non-zero entries for each row.
+class SparseMatrix {
+public:
+    struct Entry {
+        int column;
+        Complex value;
+    };
+
+    SparseMatrix(int max_rows, int max_columns)
+        : entries_(max_rows * max_columns), counts_(max_rows), max_columns_(max_columns) {}
+
+    /// Takes a new height, with every row empty.
+    void reset(int rows) noexcept {
+        rows_ = rows;
+        std::fill_n(counts_.begin(), rows, 0);
+    }
+
+    void add(int row, int column, Complex value) noexcept {
+        entries_[row * max_columns_ + counts_[row]++] = {column, value};
+    }
+
+    /// Keeps the values that are not zero. It does not branch on them: their places are random.
+    void set_row(int row, std::span<const Complex> values) noexcept {
+        Entry* entries = &entries_[row * max_columns_];
+        int count = 0;
+        int column = 0;
+        for (const Complex value : values) {
+            entries[count] = {column++, value};
+            count += static_cast<int>(std::abs(value.real()) + std::abs(value.imag()) != 0);
+        }
+        counts_[row] = count;
+    }
+
+    int rows() const { return rows_; }
+
+    std::span<const Entry> row(int index) const {
+        return {&entries_[index * max_columns_], static_cast<std::size_t>(counts_[index])};
+    }
+
+private:
+    std::vector<Entry> entries_;
+    std::vector<int> counts_;
+    int max_columns_;
+    int rows_ = 0;
+};
+
+/// product = left·right.
+void multiply(const SparseMatrix& left, const SplitMatrix<double>& right,
+              SplitMatrix<double>& product) noexcept;
+
+/// Inverts a Hermitian positive-definite matrix in place, through its Cholesky factor. If a row
+/// depends on those above it to within rounding, stops there and returns its index.
+std::optional<int> invert(SplitMatrix<double>& matrix, SplitMatrix<double>& scratch) noexcept;
+std::optional<int> invert(SplitMatrix<float>& matrix, SplitMatrix<float>& scratch) noexcept;
+
+}  // namespace chipcell::precoding
