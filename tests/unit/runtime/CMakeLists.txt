@@ -1,0 +1,1 @@
+chipcell_test(runtime SOURCES input_test.cpp threads_test.cpp LIBRARIES chipcell_runtime)

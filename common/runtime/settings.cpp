@@ -1,0 +1,224 @@
+#include "runtime/settings.hpp"
+
+#include <strings.h>
+
+#include <algorithm>
+#include <charconv>
+#include <cmath>
+#include <numeric>
+#include <tuple>
+
+#include "runtime/log.hpp"
+
+namespace chipcell::runtime {
+namespace {
+
+/// As an engineer writes it: 0.25, 1e-6, 30.72e6.
+std::string show_real(double value) {
+    const double size = std::abs(value);
+    if (size >= 1e6 && size < 1e12) {
+        return size < 1e9 ? fmt::format("{:.12g}e6", value / 1e6)
+                          : fmt::format("{:.12g}e9", value / 1e9);
+    }
+    std::string shown = fmt::format("{:.7g}", value);  // No more digits than a float holds.
+    if (const std::size_t padding = shown.find("e-0"); padding != std::string::npos) {
+        shown.erase(padding + 2, 1);
+    }
+    return shown;
+}
+
+/// "a, b or c"
+template <typename Item, typename Show>
+std::string alternatives(const std::vector<Item>& items, Show show) {
+    std::string list;
+    for (std::size_t i = 0; i < items.size(); ++i) {
+        list += i == 0 ? "" : i + 1 < items.size() ? ", " : " or ";
+        list += show(items[i]);
+    }
+    return list;
+}
+
+std::size_t edit_distance(std::string_view from, std::string_view to) {
+    std::vector<std::size_t> row(to.size() + 1);
+    std::iota(row.begin(), row.end(), 0);
+    for (const char letter : from) {
+        std::size_t diagonal = row[0]++;
+        for (std::size_t j = 1; j < row.size(); ++j) {
+            const std::size_t replaced = diagonal + (letter == to[j - 1] ? 0 : 1);
+            diagonal = std::exchange(row[j], std::min({replaced, row[j] + 1, row[j - 1] + 1}));
+        }
+    }
+    return row.back();
+}
+
+std::string_view last_part(std::string_view key) {
+    return key.substr(key.rfind('.') + 1);
+}
+
+}  // namespace
+
+void Settings::add_integer(std::string_view key, const Binding<std::int64_t>& field,
+                           std::int64_t min, std::int64_t max, std::string_view help) {
+    add({{std::string(key), fmt::format("an integer from {} to {}", min, max),
+          field.initial ? std::to_string(*field.initial) : "", std::string(help)},
+         [=](int, const Value& value) {
+             const bool allowed = value.integer && *value.integer >= min && *value.integer <= max;
+             if (allowed) {
+                 field.store(*value.integer);
+             }
+             return allowed;
+         }});
+}
+
+void Settings::add_real(std::string_view key, const Binding<double>& field, double min, double max,
+                        std::string_view help) {
+    add({{std::string(key), fmt::format("a number from {} to {}", show_real(min), show_real(max)),
+          field.initial ? show_real(*field.initial) : "", std::string(help)},
+         [=](int, const Value& value) {
+             const bool allowed = value.real && *value.real >= min && *value.real <= max;
+             if (allowed) {
+                 field.store(*value.real);
+             }
+             return allowed;
+         }});
+}
+
+void Settings::add_one_of(std::string_view key, const Binding<double>& field,
+                          const std::vector<double>& list, std::string_view help) {
+    add({{std::string(key), alternatives(list, show_real),
+          field.initial ? show_real(*field.initial) : "", std::string(help)},
+         [=](int, const Value& value) {
+             const bool allowed = value.real && std::ranges::count(list, *value.real) > 0;
+             if (allowed) {
+                 field.store(*value.real);
+             }
+             return allowed;
+         }});
+}
+
+void Settings::add_boolean(std::string_view key, const Binding<bool>& field,
+                           std::string_view help) {
+    add({{std::string(key), "true or false", field.initial ? fmt::format("{}", *field.initial) : "",
+          std::string(help)},
+         [=](int, const Value& value) {
+             if (value.boolean) {
+                 field.store(*value.boolean);
+             }
+             return value.boolean.has_value();
+         }});
+}
+
+void Settings::add_text(std::string_view key, const Binding<std::string>& field,
+                        std::string_view help) {
+    add({{std::string(key), "text in quotes",
+          field.initial ? fmt::format("\"{}\"", printable(*field.initial)) : "", std::string(help)},
+         [=](int, const Value& value) {
+             if (value.text) {
+                 field.store(*value.text);
+             }
+             return value.text.has_value();
+         }});
+}
+
+void Settings::add_choice(std::string_view key, const Binding<std::size_t>& field,
+                          const std::vector<std::string>& names, std::string_view help) {
+    const auto in_quotes = [](const std::string& name) { return fmt::format("\"{}\"", name); };
+    add({{std::string(key), alternatives(names, in_quotes),
+          field.initial ? in_quotes(names.at(*field.initial)) : "", std::string(help)},
+         [=](int, const Value& value) {
+             for (std::size_t index = 0; value.text && index < names.size(); ++index) {
+                 if (value.text->size() == names[index].size() &&
+                     strcasecmp(value.text->c_str(), names[index].c_str()) == 0) {
+                     field.store(index);
+                     return true;
+                 }
+             }
+             return false;
+         }});
+}
+
+void Settings::add_table(std::string_view name, int first, int last, const Settings& pattern,
+                         const AssignCell& assign_cell) {
+    for (std::size_t column = 0; column < pattern.entries_.size(); ++column) {
+        Description description = pattern.entries_[column].description;
+        description.key = fmt::format("{}.N.{}", name, description.key);
+        add({std::move(description),
+             [=](int number, const Value& value) { return assign_cell(number, column, value); },
+             std::string(name), first, last});
+    }
+}
+
+void Settings::add(Entry entry) {
+    if (knows(entry.description.key)) {
+        throw std::logic_error(fmt::format("{} is declared twice", entry.description.key));
+    }
+    entries_.push_back(std::move(entry));
+}
+
+Settings::Match Settings::find(std::string_view key) const {
+    for (const Entry& entry : entries_) {
+        const std::string_view declared = entry.description.key;
+        if (entry.table.empty()) {
+            if (key == declared) {
+                return {&entry, {}};
+            }
+            continue;
+        }
+        const std::string_view before = declared.substr(0, entry.table.size() + 1);
+        const std::string_view after = declared.substr(before.size() + 1);
+        if (key.size() >= declared.size() && key.starts_with(before) && key.ends_with(after)) {
+            const auto number = key.substr(before.size(), key.size() - declared.size() + 1);
+            if (number.find('.') == std::string_view::npos) {
+                return {&entry, number};
+            }
+        }
+    }
+    return {};
+}
+
+bool Settings::knows(std::string_view key) const {
+    return find(key).entry != nullptr;
+}
+
+std::vector<Settings::Description> Settings::describe() const {
+    std::vector<Description> descriptions;
+    descriptions.reserve(entries_.size());
+    for (const Entry& entry : entries_) {
+        descriptions.push_back(entry.description);
+    }
+    return descriptions;
+}
+
+std::string Settings::nearest_key(std::string_view key) const {
+    // The right name in the wrong section is a likelier mistake than any misspelling.
+    const auto distance = [key = key.substr(0, 100)](const Entry& entry) {
+        const std::string_view known = entry.description.key;
+        return std::tuple(last_part(key) != last_part(known), edit_distance(key, known));
+    };
+    return std::ranges::min_element(entries_, {}, distance)->description.key;
+}
+
+void Settings::assign(std::string_view origin, std::string_view key, const Value& value) {
+    const auto [entry, digits] = find(key);
+    if (entry == nullptr) {
+        throw InputError(
+            fmt::format("{}: unknown key '{}'{}", origin, printable(key),
+                        entries_.empty() ? "" : "; the nearest known key is " + nearest_key(key)));
+    }
+    int number = 0;
+    if (!entry->table.empty()) {
+        const auto [end, error] = std::from_chars(digits.begin(), digits.end(), number);
+        if (error != std::errc() || end != digits.end() || number < entry->first ||
+            number > entry->last) {
+            throw InputError(fmt::format("{}: {}: there is no {} {}; use a number from {} to {}",
+                                         origin, printable(key), entry->table, printable(digits),
+                                         entry->first, entry->last));
+        }
+    }
+    if (!entry->assign(number, value)) {
+        throw InputError(fmt::format("{}: {} = {} is not supported; use {}", origin, key,
+                                     printable(value.shown), entry->description.allowed));
+    }
+}
+
+}  // namespace chipcell::runtime

@@ -1,0 +1,175 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <initializer_list>
+#include <map>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "runtime/input_error.hpp"
+
+namespace chipcell::runtime {
+
+/// The type that a field holds: T for both T and std::optional<T>.
+template <typename T>
+struct Held {
+    using Type = T;
+};
+template <typename T>
+struct Held<std::optional<T>> {
+    using Type = T;
+};
+
+/// Binds dotted keys to the fields of a plain struct, and fills them from TOML files and KEY=VALUE
+/// arguments. A field's value when declared is its default, and any field may be a std::optional.
+/// The struct must outlive this object. Ranges include both ends.
+///
+///     settings.integer("precoder.workers", config.workers, 1, 64, "Threads that precode");
+///     settings.table("terminal", config.terminals, 1, 999, [](Settings& row, Terminal& terminal) {
+///         row.real("sep", terminal.sep, 1e-9, 0.1, "This terminal's SEP target");
+///     });
+class Settings {
+public:
+    struct Description {
+        std::string key;      ///< With N for the number in a table: terminal.N.sep.
+        std::string allowed;  ///< In words: "an integer from 1 to 64".
+        std::string initial;  ///< The default as TOML; empty if there is none.
+        std::string help;
+    };
+
+    template <typename Field>
+    void integer(std::string_view key, Field& field, std::int64_t min, std::int64_t max,
+                 std::string_view help) {
+        add_integer(key, bind<std::int64_t>(field), min, max, help);
+    }
+
+    template <typename Field>
+    void real(std::string_view key, Field& field, double min, double max, std::string_view help) {
+        add_real(key, bind<double>(field), min, max, help);
+    }
+
+    /// A number from a list.
+    template <typename Field, typename List = std::initializer_list<double>>
+    void one_of(std::string_view key, Field& field, const List& list, std::string_view help) {
+        add_one_of(key, bind<double>(field), std::vector<double>(list.begin(), list.end()), help);
+    }
+
+    template <typename Field>
+    void boolean(std::string_view key, Field& field, std::string_view help) {
+        add_boolean(key, bind<bool>(field), help);
+    }
+
+    template <typename Field>
+    void text(std::string_view key, Field& field, std::string_view help) {
+        add_text(key, bind<std::string>(field), help);
+    }
+
+    /// An enumeration, with `names` in its order. Letter case is ignored.
+    template <typename Field>
+    void choice(std::string_view key, Field& field, std::span<const std::string_view> names,
+                std::string_view help) {
+        add_choice(key, bind<std::size_t>(field), {names.begin(), names.end()}, help);
+    }
+
+    /// Tables [name.first] to [name.last]. `declare(Settings&, Row&)` declares the keys of one,
+    /// without that prefix. A row appears in `rows` when one of its keys is set.
+    template <typename Row, typename Declare>
+    void table(std::string_view name, std::map<int, Row>& rows, int first, int last,
+               Declare declare) {
+        Row blank{};
+        Settings pattern;
+        declare(pattern, blank);
+        add_table(name, first, last, pattern,
+                  [&rows, declare](int number, std::size_t column, const Value& value) {
+                      Row row = rows.contains(number) ? rows.at(number) : Row{};
+                      Settings bound;
+                      declare(bound, row);
+                      const bool allowed = bound.entries_[column].assign(0, value);
+                      if (allowed) {
+                          rows.insert_or_assign(number, std::move(row));
+                      }
+                      return allowed;
+                  });
+    }
+
+    /// Applies a TOML file. Throws InputError naming the file, line, key and what is allowed.
+    void load(const std::string& path);
+
+    /// Applies KEY=VALUE, where VALUE is TOML or a bare string. Throws InputError.
+    void set(std::string_view assignment);
+
+    /// Whether `key` is declared; in a table, with any number.
+    bool knows(std::string_view key) const;
+
+    /// Every setting, in the order declared.
+    std::vector<Description> describe() const;
+
+private:
+    /// What the user wrote, in each type that it can be read as.
+    struct Value {
+        std::string shown;
+        std::optional<bool> boolean;
+        std::optional<std::int64_t> integer;
+        std::optional<double> real;
+        std::optional<std::string> text;
+    };
+
+    template <typename T>
+    struct Binding {
+        std::optional<T> initial;
+        std::function<void(const T&)> store;
+    };
+
+    struct Entry {
+        Description description;
+        /// Stores the value if it is allowed. `number` is the row, in a table.
+        std::function<bool(int number, const Value&)> assign;
+        std::string table = {};
+        int first = 0;
+        int last = 0;
+    };
+
+    struct Match {
+        const Entry* entry = nullptr;
+        std::string_view number;
+    };
+
+    class Reader;
+    using AssignCell = std::function<bool(int number, std::size_t column, const Value&)>;
+
+    template <typename T, typename Field>
+    static Binding<T> bind(Field& field) {
+        using Type = typename Held<Field>::Type;
+        const std::optional<Type> initial = field;
+        return {initial ? std::optional<T>(static_cast<T>(*initial)) : std::nullopt,
+                [&field](const T& value) { field = static_cast<Type>(value); }};
+    }
+
+    void add_integer(std::string_view key, const Binding<std::int64_t>& field, std::int64_t min,
+                     std::int64_t max, std::string_view help);
+    void add_real(std::string_view key, const Binding<double>& field, double min, double max,
+                  std::string_view help);
+    void add_one_of(std::string_view key, const Binding<double>& field,
+                    const std::vector<double>& list, std::string_view help);
+    void add_boolean(std::string_view key, const Binding<bool>& field, std::string_view help);
+    void add_text(std::string_view key, const Binding<std::string>& field, std::string_view help);
+    void add_choice(std::string_view key, const Binding<std::size_t>& field,
+                    const std::vector<std::string>& names, std::string_view help);
+    void add_table(std::string_view name, int first, int last, const Settings& pattern,
+                   const AssignCell& assign_cell);
+    void add(Entry entry);
+
+    Match find(std::string_view key) const;
+    std::string nearest_key(std::string_view key) const;
+    /// `origin` starts any error: "bs.toml:14".
+    void assign(std::string_view origin, std::string_view key, const Value& value);
+
+    std::vector<Entry> entries_;
+};
+
+}  // namespace chipcell::runtime

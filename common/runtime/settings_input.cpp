@@ -1,0 +1,162 @@
+// The part of Settings that reads TOML.
+#include <toml++/toml.h>
+
+#include <algorithm>
+#include <cmath>
+#include <cstdlib>
+
+#include "runtime/log.hpp"
+#include "runtime/settings.hpp"
+#include "runtime/text_file.hpp"
+#include "runtime/utf8.hpp"
+
+namespace chipcell::runtime {
+namespace {
+
+constexpr std::size_t max_file_bytes = 1 << 20;
+constexpr std::size_t max_shown_bytes = 120;
+// toml++ recurses once for each part of a dotted key, with no limit of its own.
+constexpr std::ptrdiff_t max_dots_in_line = 500;
+
+std::string_view trim(std::string_view text) {
+    text.remove_prefix(std::min(text.find_first_not_of(" \t"), text.size()));
+    return text.substr(0, text.find_last_not_of(" \t") + 1);
+}
+
+std::string abridge(std::string_view text) {
+    return std::string(text.substr(0, max_shown_bytes)) +
+           (text.size() > max_shown_bytes ? "..." : "");
+}
+
+/// toml++ counts columns in characters, from 1.
+std::size_t byte_of_column(std::string_view line, std::size_t column) {
+    std::size_t byte = 0;
+    for (; column > 1 && byte < line.size(); --column) {
+        byte += std::max<std::size_t>(first_code_point(line.substr(byte)).bytes, 1);
+    }
+    return byte;
+}
+
+}  // namespace
+
+/// Applies one TOML file.
+class Settings::Reader {
+public:
+    Reader(Settings& settings, const std::string& path)
+        : settings_(settings), name_(printable(path)), text_(read_text_file(path, max_file_bytes)) {
+        for (std::size_t start = 0; start <= text_.size(); start += lines_.back().size() + 1) {
+            lines_.push_back(
+                std::string_view(text_).substr(start, text_.find('\n', start) - start));
+            if (std::ranges::count(lines_.back(), '.') > max_dots_in_line) {
+                throw InputError(fmt::format("{}:{}: a line may have at most {} dots", name_,
+                                             lines_.size(), max_dots_in_line));
+            }
+        }
+    }
+
+    void apply() {
+        try {
+            apply_table(toml::parse(text_), "");
+        } catch (const toml::parse_error& error) {
+            const std::size_t number = error.source().begin.line;
+            const std::string_view text = trim(line(number));
+            throw InputError(fmt::format("{}:{}: '{}' is not valid TOML: {}{}", name_, number,
+                                         printable(abridge(text)), printable(error.description()),
+                                         hint(text)));
+        }
+    }
+
+    static void read_number(double real, Value& value) {
+        value.real = real;
+        if (real == std::trunc(real) && std::abs(real) <= 0x1p53) {
+            value.integer = static_cast<std::int64_t>(real);
+        }
+    }
+
+    static void read_node(const toml::node& node, Value& value) {
+        if (const auto* boolean = node.as_boolean()) {
+            value.boolean = boolean->get();
+        } else if (const auto* integer = node.as_integer()) {
+            value.integer = integer->get();
+            value.real = static_cast<double>(integer->get());
+        } else if (const auto* real = node.as_floating_point()) {
+            read_number(real->get(), value);
+        } else if (const auto* text = node.as_string()) {
+            value.text = text->get();
+        }
+    }
+
+private:
+    std::string_view line(std::size_t number) const {
+        return number >= 1 && number <= lines_.size() ? lines_[number - 1] : "";
+    }
+
+    static std::string_view hint(std::string_view text) {
+        const std::size_t equals = text.find('=');
+        const bool unquoted = equals != text.npos && text.find_first_of("\"'", equals) == text.npos;
+        return unquoted ? "; text needs straight quotes, and numbers look like 0.5 or 1e-3" : "";
+    }
+
+    /// A value as the user typed it; only its first line, if it has several.
+    std::string spelling(const toml::source_region& region) const {
+        const std::string_view text = line(region.begin.line);
+        const std::size_t begin = byte_of_column(text, region.begin.column);
+        const std::size_t end = region.end.line == region.begin.line
+                                    ? byte_of_column(text, region.end.column)
+                                    : text.size();
+        return abridge(text.substr(begin, end - begin));
+    }
+
+    void apply_table(const toml::table& table, const std::string& prefix) {
+        for (const auto& [name, node] : table) {
+            const std::string key = prefix + std::string(name.str());
+            if (node.is_table() && !settings_.knows(key)) {
+                apply_table(*node.as_table(), key + '.');
+                continue;
+            }
+            Value value;
+            value.shown = spelling(node.source());
+            read_node(node, value);
+            settings_.assign(fmt::format("{}:{}", name_, node.source().begin.line), key, value);
+        }
+    }
+
+    Settings& settings_;
+    std::string name_;
+    std::string text_;
+    std::vector<std::string_view> lines_;
+};
+
+void Settings::load(const std::string& path) {
+    Reader(*this, path).apply();
+}
+
+void Settings::set(std::string_view assignment) {
+    const std::size_t equals = assignment.find('=');
+    if (equals == std::string_view::npos) {
+        throw InputError(fmt::format("--set: '{}' has no value; write KEY=VALUE",
+                                     printable(abridge(assignment))));
+    }
+    const std::string written(trim(assignment.substr(equals + 1)));
+    Value value;
+    value.shown = written.empty() ? "\"\"" : abridge(written);
+    value.text = written;
+
+    // strtod also takes what TOML does not, such as .5 and 007.
+    char* end = nullptr;
+    const double number = std::strtod(written.c_str(), &end);
+    if (!written.empty() && *end == '\0') {
+        Reader::read_number(number, value);
+    }
+    if (written.find('\n') == std::string::npos &&
+        std::ranges::count(written, '.') <= max_dots_in_line) {
+        try {
+            Reader::read_node(*toml::parse("value = " + written).get("value"), value);
+        } catch (const toml::parse_error&) {
+            // It is a bare string.
+        }
+    }
+    assign("--set", trim(assignment.substr(0, equals)), value);
+}
+
+}  // namespace chipcell::runtime
