@@ -1,6 +1,7 @@
 #include "dsp/kernels.hpp"
 
 #include <algorithm>
+#include <array>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "dsp/kernels.cpp"
@@ -68,6 +69,27 @@ void multiply(const Complex* a, const Complex* b, Complex* out, std::size_t coun
     }
     for (; i < count; ++i) {
         out[i] = times(a[i], b[i]);
+    }
+}
+
+void multiply_conjugate(const Complex* a, const Complex* b, Complex* out, std::size_t count) {
+    std::size_t i = 0;
+    for (; i + width <= count; i += width) {
+        store(product(load(a + i), conjugate(load(b + i))), out + i);
+    }
+    for (; i < count; ++i) {
+        out[i] = times(a[i], std::conj(b[i]));
+    }
+}
+
+void scale(const Complex* in, Complex gain, Complex* out, std::size_t count) {
+    const Pairs gains = repeat(gain);
+    std::size_t i = 0;
+    for (; i + width <= count; i += width) {
+        store(product(load(in + i), gains), out + i);
+    }
+    for (; i < count; ++i) {
+        out[i] = times(in[i], gain);
     }
 }
 
@@ -163,6 +185,8 @@ HWY_AFTER_NAMESPACE();
 namespace chipcell::dsp {
 
 HWY_EXPORT(multiply);
+HWY_EXPORT(multiply_conjugate);
+HWY_EXPORT(scale);
 HWY_EXPORT(rotate);
 HWY_EXPORT(accumulate);
 HWY_EXPORT(correlate);
@@ -179,6 +203,15 @@ void multiply(std::span<const Complex> a, std::span<const Complex> b,
     HWY_DYNAMIC_DISPATCH(multiply)(a.data(), b.data(), out.data(), out.size());
 }
 
+void multiply_conjugate(std::span<const Complex> a, std::span<const Complex> b,
+                        std::span<Complex> out) noexcept {
+    HWY_DYNAMIC_DISPATCH(multiply_conjugate)(a.data(), b.data(), out.data(), out.size());
+}
+
+void scale(std::span<const Complex> in, Complex gain, std::span<Complex> out) noexcept {
+    HWY_DYNAMIC_DISPATCH(scale)(in.data(), gain, out.data(), out.size());
+}
+
 void rotate(std::span<const Complex> in, Complex gain, double step,
             std::span<Complex> out) noexcept {
     HWY_DYNAMIC_DISPATCH(rotate)(in.data(), gain, step, out.data(), out.size());
@@ -192,6 +225,32 @@ Complex correlate(std::span<const Complex> a, std::span<const Complex> b) noexce
     Complex result;
     HWY_DYNAMIC_DISPATCH(correlate)(a.data(), b.data(), a.size(), &result);
     return result;
+}
+
+double phase_slope(std::span<const Complex> in) noexcept {
+    // The lag product is unambiguous but scatters widely. One Newton step towards the peak of
+    // |Σ in[i]·exp(-j·slope·i)| makes it the least-squares slope.
+    const std::size_t lag = std::max<std::size_t>(1, in.size() / 6);
+    const double coarse =
+        std::arg(correlate(in.subspan(lag), in.first(in.size() - lag))) / static_cast<double>(lag);
+    const Complex step = phasor(-coarse);
+    Complex turn = 1;
+    std::array<Complex, 3> moments{};
+    float position = -static_cast<float>(in.size()) / 2;
+    for (const Complex value : in) {
+        const Complex flat = times(value, turn);
+        moments[0] += flat;
+        moments[1] += position * flat;
+        moments[2] += position * position * flat;
+        turn = times(turn, step);
+        position += 1;
+    }
+    if (moments[0] == Complex{}) {
+        return coarse;
+    }
+    const Complex mean = moments[1] / moments[0];
+    const float spread = (moments[2] / moments[0] - mean * mean).real();
+    return spread > 0 ? coarse + mean.imag() / spread : coarse;
 }
 
 float energy(std::span<const Complex> in) noexcept {

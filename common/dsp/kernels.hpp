@@ -16,6 +16,13 @@ std::string_view simd_target();
 void multiply(std::span<const Complex> a, std::span<const Complex> b,
               std::span<Complex> out) noexcept;
 
+/// out[i] = a[i]·conj(b[i]).
+void multiply_conjugate(std::span<const Complex> a, std::span<const Complex> b,
+                        std::span<Complex> out) noexcept;
+
+/// out[i] = gain·in[i].
+void scale(std::span<const Complex> in, Complex gain, std::span<Complex> out) noexcept;
+
 /// out[i] = in[i]·gain·exp(j·step·i), with `step` in radians.
 void rotate(std::span<const Complex> in, Complex gain, double step,
             std::span<Complex> out) noexcept;
@@ -25,6 +32,10 @@ void accumulate(std::span<const Complex> in, Complex gain, std::span<Complex> su
 
 /// Σ a[i]·conj(b[i]).
 Complex correlate(std::span<const Complex> a, std::span<const Complex> b) noexcept;
+
+/// The radians by which the phase of `in` advances from one value to the next, if it makes fewer
+/// than three turns over the whole span.
+double phase_slope(std::span<const Complex> in) noexcept;
 
 /// Σ |in[i]|².
 float energy(std::span<const Complex> in) noexcept;

@@ -1,0 +1,1 @@
+chipcell_library(feedback SOURCES magnitudes.cpp margin.cpp predictor.cpp PUBLIC chipcell_dsp)

@@ -84,6 +84,10 @@ TEST(Kernels, MatchPlainArithmeticAtAwkwardLengths) {
             auto products = a;
             auto rotated = a;
             auto sums = b;
+            auto matched = a;
+            auto scaled = a;
+            multiply_conjugate(a, b, matched);
+            scale(a, gain, scaled);
             multiply(a, b, products);
             rotate(a, gain, 0.37, rotated);
             accumulate(a, gain, sums);
@@ -93,6 +97,8 @@ TEST(Kernels, MatchPlainArithmeticAtAwkwardLengths) {
                 ASSERT_LT(std::abs(products[i] - a[i] * b[i]), 1e-5);
                 ASSERT_LT(std::abs(rotated[i] - a[i] * gain * phasor(0.37 * i)), 1e-5);
                 ASSERT_LT(std::abs(sums[i] - b[i] - gain * a[i]), 1e-5);
+                ASSERT_LT(std::abs(matched[i] - a[i] * std::conj(b[i])), 1e-5);
+                ASSERT_LT(std::abs(scaled[i] - gain * a[i]), 1e-5);
                 correlation += a[i] * std::conj(b[i]);
                 largest = std::max({largest, std::abs(a[i].real()), std::abs(a[i].imag())});
             }

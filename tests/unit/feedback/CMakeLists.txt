@@ -1,0 +1,1 @@
+chipcell_test(feedback SOURCES feedback_test.cpp LIBRARIES chipcell_feedback)

@@ -1,0 +1,78 @@
+#include "air/delay_filter.hpp"
+
+#include <Eigen/Eigenvalues>
+#include <algorithm>
+
+#include "dsp/kernels.hpp"
+
+namespace chipcell::air {
+namespace {
+
+constexpr int block_tones = 100;
+using Block = std::array<Complex, block_tones>;
+
+}  // namespace
+
+/// An eigenvector of the covariance between a block's gains, and its eigenvalue.
+struct DelayFilter::Mode {
+    alignas(64) Block shape;
+    float power;
+};
+
+namespace {
+
+std::vector<DelayFilter::Mode> find_modes(const FrameFormat& format) {
+    constexpr double delay_span = 18.0 / 128;  // the prefix, and an eighth more for timing error
+    Eigen::MatrixXd covariance(block_tones, block_tones);
+    for (int row = 0; row < block_tones; ++row) {
+        for (int column = 0; column < block_tones; ++column) {
+            const double x = std::numbers::pi * delay_span *
+                             (format.subcarrier(row) - format.subcarrier(column));
+            covariance(row, column) = row == column ? 1 : std::sin(x) / x;
+        }
+    }
+    const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> solver(covariance);
+    std::vector<DelayFilter::Mode> modes;
+    for (int i = 0; i < block_tones; ++i) {
+        if (solver.eigenvalues()[i] > 1e-6) {
+            auto& mode = modes.emplace_back();
+            mode.power = static_cast<float>(solver.eigenvalues()[i]);
+            std::ranges::copy(solver.eigenvectors().col(i), mode.shape.begin());
+        }
+    }
+    return modes;
+}
+
+/// Only the narrowest band has DC inside a block; the blocks of all wider ones are alike.
+const std::vector<DelayFilter::Mode>& shared_modes(const FrameFormat& format) {
+    if (format.tones() == block_tones) {
+        static const auto around_dc = find_modes(format);
+        return around_dc;
+    }
+    static const auto contiguous = find_modes(format);
+    return contiguous;
+}
+
+}  // namespace
+
+DelayFilter::DelayFilter(const FrameFormat& format) : modes_(shared_modes(format)) {}
+
+void DelayFilter::smooth(std::span<Complex> gains, float noise_power) const noexcept {
+    const float signal_power = dsp::energy(gains) / static_cast<float>(gains.size()) - noise_power;
+    if (!(signal_power > 0)) {
+        std::ranges::fill(gains, Complex{});
+        return;
+    }
+    for (std::size_t start = 0; start < gains.size(); start += block_tones) {
+        const auto block = gains.subspan(start, block_tones);
+        alignas(64) Block sum{};
+        for (const Mode& mode : modes_) {
+            const float expected = signal_power * mode.power;
+            const float weight = expected / (expected + noise_power);
+            dsp::accumulate(mode.shape, weight * dsp::correlate(block, mode.shape), sum);
+        }
+        std::ranges::copy(sum, block.begin());
+    }
+}
+
+}  // namespace chipcell::air

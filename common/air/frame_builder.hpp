@@ -1,0 +1,39 @@
+#pragma once
+
+#include "air/frame_format.hpp"
+#include "air/header.hpp"
+#include "dsp/fft.hpp"
+
+namespace chipcell::air {
+
+/// Turns subcarrier values into one frame of samples. The DFT is unitary, so a subcarrier's power
+/// and the noise that it meets are in the same units as a sample's.
+class FrameBuilder {
+public:
+    explicit FrameBuilder(const FrameFormat& format);
+
+    /// Writes the synchronisation, header and pilot symbols. The data part keeps what it had.
+    void begin(const Header& header) noexcept;
+
+    /// Writes one OFDM data symbol, with the continuous pilots. `values` is by data index.
+    void put_data(int index, std::span<const Complex> values) noexcept;
+
+    /// Silences the data part.
+    void clear_data() noexcept;
+
+    std::span<const Complex> samples() const { return samples_; }
+
+private:
+    void load_reference(int symbol) noexcept;
+    void modulate(int symbol) noexcept;
+
+    const FrameFormat& format_;
+    dsp::Fft ifft_;
+    float unitary_;
+    float pilot_amplitude_ = 0;
+    AlignedVector<Complex> tones_;
+    AlignedVector<Complex> spectrum_;
+    AlignedVector<Complex> samples_;
+};
+
+}  // namespace chipcell::air

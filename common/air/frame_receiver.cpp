@@ -1,0 +1,124 @@
+#include "air/frame_receiver.hpp"
+
+#include <algorithm>
+
+namespace chipcell::air {
+namespace {
+
+/// The lock is given up after this many frames without a header.
+constexpr int max_misses = 32;
+
+// The loops' time constants, in frames. Each starts as a plain average, so it settles at once.
+constexpr int carrier_memory = 4;
+constexpr int drift_memory = 32;
+constexpr int timing_memory = 16;
+
+}  // namespace
+
+FrameReceiver::FrameReceiver(const FrameFormat& format)
+    : format_(format),
+      acquisition_(format),
+      demodulator_(format),
+      buffer_(3 * format.frame_samples() + 2 * format.symbol_samples()) {}
+
+std::span<Complex> FrameReceiver::space() noexcept {
+    const auto spent = static_cast<int>(std::clamp<Ticks>(position_ - buffer_start_, 0, filled_));
+    if (spent > 0) {
+        std::copy(buffer_.begin() + spent, buffer_.begin() + filled_, buffer_.begin());
+        buffer_start_ += spent;
+        filled_ -= spent;
+    }
+    return std::span(buffer_).subspan(filled_);
+}
+
+void FrameReceiver::commit(int count, Ticks time) noexcept {
+    const Ticks expected = buffer_start_ + filled_;
+    if (!started_ || time != expected) {
+        gaps_ += started_ ? 1 : 0;
+        started_ = true;
+        std::copy_n(buffer_.begin() + filled_, filled_ > 0 ? count : 0, buffer_.begin());
+        buffer_start_ = time;
+        filled_ = 0;
+        locked_ = locked_ && time > expected;
+        while (locked_ && position_ < time) {
+            miss();
+        }
+        if (!locked_) {
+            position_ = time;
+        }
+    }
+    filled_ += count;
+}
+
+std::span<const Complex> FrameReceiver::samples_from(Ticks time) const noexcept {
+    const auto skipped = std::min<Ticks>(time - buffer_start_, filled_);
+    return std::span(buffer_).subspan(skipped, filled_ - skipped);
+}
+
+const ReceivedFrame* FrameReceiver::next() noexcept {
+    const int length = format_.frame_samples();
+    for (;;) {
+        const auto samples = samples_from(position_);
+        if (std::ssize(samples) < (locked_ ? length : 2 * (length + format_.symbol_samples()))) {
+            return nullptr;
+        }
+        if (!locked_) {
+            search();
+        } else if (demodulator_.demodulate(samples.first(length), offsets_)) {
+            follow(demodulator_.residual());
+            step_to_next_frame();
+            return &demodulator_.frame();
+        } else {
+            miss();
+        }
+    }
+}
+
+void FrameReceiver::search() noexcept {
+    const int length = format_.frame_samples();
+    const Ticks first = position_ + format_.symbol_samples();  // room to move the start back
+    position_ += length;
+    const auto candidate = acquisition_.search(samples_from(first));
+    if (!candidate) {
+        return;
+    }
+    // The first pass only refines the candidate; the header of the second confirms it.
+    Ticks start = first + candidate->start;
+    Offsets offsets{.carrier_hz = candidate->carrier_offset_hz};
+    demodulator_.demodulate(samples_from(start).first(length), offsets);
+    start += std::lround(demodulator_.residual().timing);
+    offsets.carrier_hz += demodulator_.residual().carrier_hz;
+    if (demodulator_.demodulate(samples_from(start).first(length), offsets)) {
+        position_ = start;
+        offsets_ = offsets;
+        locked_ = true;
+        frames_followed_ = 0;
+        misses_in_a_row_ = 0;
+    }
+}
+
+void FrameReceiver::follow(const Offsets& residual) noexcept {
+    misses_in_a_row_ = 0;
+    frames_followed_ = std::min(frames_followed_ + 1, drift_memory);
+    const auto gain = [this](int memory) { return 1.0 / std::min(frames_followed_, memory); };
+    offsets_.carrier_hz += gain(carrier_memory) * residual.carrier_hz;
+    offsets_.drift += gain(drift_memory) * residual.drift;
+    offsets_.timing += gain(timing_memory) * (residual.timing - offsets_.timing);
+}
+
+void FrameReceiver::miss() noexcept {
+    ++missed_frames_;
+    locked_ = ++misses_in_a_row_ < max_misses;
+    step_to_next_frame();
+}
+
+// Timing moves by whole samples only. The fraction that remains is part of the channel.
+void FrameReceiver::step_to_next_frame() noexcept {
+    constexpr double hysteresis = 0.75;
+    offsets_.timing += offsets_.drift;
+    const long slip = std::abs(offsets_.timing) > hysteresis ? std::lround(offsets_.timing) : 0;
+    offsets_.timing -= static_cast<double>(slip);
+    position_ += format_.frame_samples() + slip;
+}
+
+}  // namespace chipcell::air

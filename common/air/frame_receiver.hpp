@@ -1,0 +1,55 @@
+#pragma once
+
+#include "air/acquisition.hpp"
+#include "air/demodulator.hpp"
+
+namespace chipcell::air {
+
+/// Turns a radio's raw samples into frames: it searches, locks, and follows timing and carrier.
+/// The frames do not depend on how the samples are split.
+class FrameReceiver {
+public:
+    explicit FrameReceiver(const FrameFormat& format);
+
+    /// Where the next samples go. At least one frame long once next() has returned null.
+    std::span<Complex> space() noexcept;
+
+    /// Takes `count` samples from space(). `time` is that of the first; a jump in it is a gap.
+    void commit(int count, Ticks time) noexcept;
+
+    /// The next frame with a good header, or null if that needs more samples. It stays valid
+    /// until the next call.
+    const ReceivedFrame* next() noexcept;
+
+    bool locked() const { return locked_; }
+    const Offsets& offsets() const { return offsets_; }
+    /// Frames that were due while locked, and whose header failed or that fell into a gap.
+    std::uint64_t missed_frames() const { return missed_frames_; }
+    std::uint64_t gaps() const { return gaps_; }
+
+private:
+    std::span<const Complex> samples_from(Ticks time) const noexcept;
+    void search() noexcept;
+    void follow(const Offsets& residual) noexcept;
+    void miss() noexcept;
+    void step_to_next_frame() noexcept;
+
+    const FrameFormat& format_;
+    Acquisition acquisition_;
+    Demodulator demodulator_;
+
+    AlignedVector<Complex> buffer_;
+    Ticks buffer_start_ = 0;
+    int filled_ = 0;
+    bool started_ = false;
+
+    Ticks position_ = 0;  ///< of the next frame when locked, and of the next search when not
+    bool locked_ = false;
+    Offsets offsets_;
+    int frames_followed_ = 0;
+    int misses_in_a_row_ = 0;
+    std::uint64_t missed_frames_ = 0;
+    std::uint64_t gaps_ = 0;
+};
+
+}  // namespace chipcell::air

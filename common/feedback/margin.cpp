@@ -1,0 +1,31 @@
+#include "feedback/margin.hpp"
+
+#include <algorithm>
+
+namespace chipcell::feedback {
+namespace {
+
+/// Errors come in bursts, so a loop aimed at the target itself would pass it in half of all runs.
+constexpr double aim = 0.95;
+
+/// Near an SEP of 1e-3, errors fall by a factor e in 0.75 dB. This gain gives the loop a memory of
+/// about 40 errors, and the margin a jitter of 0.1 dB.
+constexpr double db_per_error = 0.02;
+
+/// Keeps the loop stable when one report already holds many errors.
+constexpr double max_expected_errors = 4;
+
+/// One report's rise is bounded, so that a short outage does not wind the margin up.
+constexpr double max_step_db = 0.5;
+
+}  // namespace
+
+void MarginControl::update(std::uint32_t symbols, std::uint32_t errors,
+                           double target_sep) noexcept {
+    const double expected = aim * target_sep * symbols;
+    const double gain = db_per_error / std::max(1.0, expected / max_expected_errors);
+    const double step = std::min(gain * (errors - expected), max_step_db);
+    margin_db_ = std::clamp(margin_db_ + static_cast<float>(step), 0.0F, max_db);
+}
+
+}  // namespace chipcell::feedback

@@ -1,0 +1,24 @@
+#pragma once
+
+#include <cstdint>
+
+namespace chipcell::feedback {
+
+/// The extra power that one user needs, for what the precoder cannot know: quantised and aged
+/// reports, and the terminal's estimation error.
+///
+/// It integrates the difference between measured and wanted errors, so over any long run the two
+/// agree whatever their cause. It is never negative, so what is sent stays inside the SEP regions.
+class MarginControl {
+public:
+    static constexpr float max_db = 10;
+
+    float margin_db() const { return margin_db_; }
+
+    void update(std::uint32_t symbols, std::uint32_t errors, double target_sep) noexcept;
+
+private:
+    float margin_db_ = 1;
+};
+
+}  // namespace chipcell::feedback
