@@ -1,0 +1,63 @@
+#pragma once
+
+#include <atomic>
+#include <optional>
+#include <span>
+
+#include "link/arq.hpp"
+#include "link/pdu.hpp"
+#include "link/ring.hpp"
+#include "runtime/counter.hpp"
+
+namespace chipcell::link {
+
+/// The receiving end of a reliable byte stream, shared by one real-time thread and one application
+/// thread. A slow reader closes the window, which stops the sender. Never locks, and allocates only
+/// when constructed.
+class ArqReceiver {
+public:
+    struct Counters {
+        runtime::Counter pdus;  ///< Every slot, also the empty and the damaged.
+        runtime::Counter crc_failures;
+    };
+
+    explicit ArqReceiver(const ArqConfig& config);
+
+    /// Real-time thread. Returns how many more bytes have become readable. Frame numbers rise, and
+    /// may skip and wrap.
+    std::size_t receive(std::span<const std::uint8_t> block, std::uint32_t frame) noexcept;
+
+    /// Real-time thread. Notes a frame that brought no block, so that the sender can learn of the
+    /// loss if it did send one.
+    void skip(std::uint32_t frame) noexcept { last_frame_ = frame; }
+
+    /// Real-time thread. Overwrites `ack`, but for its unused ranges. Returns false before the
+    /// first frame, when there is nothing to say. Send acks regularly, also while no data comes:
+    /// they reopen the window.
+    [[nodiscard]] bool make_ack(Ack& ack) const noexcept;
+
+    /// Application thread. Takes the next bytes, as many as have arrived, and returns how many.
+    [[nodiscard]] std::size_t read(std::span<std::uint8_t> bytes) noexcept;
+
+    /// Any thread. Bytes that have arrived in order, read or not.
+    std::uint64_t received() const noexcept { return received_.load(std::memory_order_acquire); }
+
+    /// Any thread.
+    const Counters& counters() const noexcept { return counters_; }
+
+private:
+    std::uint64_t limit() const noexcept;
+    void accept(const Pdu& pdu) noexcept;
+
+    PduCodec codec_;
+    ByteRing bytes_;
+    std::atomic<std::uint64_t> received_{0};
+    std::atomic<std::uint64_t> read_{0};
+    Counters counters_;
+
+    MarkRing arrived_;  ///< Has marks only in [received_, arrived_end_).
+    std::uint64_t arrived_end_ = 0;
+    std::optional<std::uint32_t> last_frame_;
+};
+
+}  // namespace chipcell::link
