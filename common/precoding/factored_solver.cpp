@@ -1,6 +1,7 @@
 #include "precoding/factored_solver.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <limits>
 #include <utility>
@@ -256,7 +257,7 @@ void precode(const ChannelInverse& channel, FactoredSolver::State& state,
             tile.open_regions();
             const Descent descent = descend(tile, *rule, first_check);
             dual_bound += descent.dual_bound;
-            report.iterations += static_cast<double>(descent.iterations) * count / vectors;
+            report.iterations += descent.iterations * count;
             // Tiles on one channel need about as many iterations as each other.
             first_check = std::max(1, descent.iterations * 7 / 8);
         } else {
@@ -268,6 +269,7 @@ void precode(const ChannelInverse& channel, FactoredSolver::State& state,
         report.power += tile.power();
         tile.store(&chips[first * channel.chips()], count);
     }
+    report.iterations /= std::max<double>(vectors, 1);
     if (rule != nullptr && report.power > dual_bound) {
         report.gap_db = to_db(report.power / dual_bound);
     }
@@ -280,9 +282,18 @@ HWY_AFTER_NAMESPACE();
 namespace chipcell::precoding {
 namespace {
 
-/// ADMM's ρ for a row of unit norm.
-double penalty_for(dsp::Modulation modulation, double zf_loss) {
-    return std::min(modulation == dsp::Modulation::qam4 ? 5.0 : 32.0, 2 * zf_loss);
+/// ADMM's ρ for a row of unit norm. A stream pinned to inner levels needs a multiplier that grows
+/// with its ZF loss; one that is free to move does not. Fitted for the fewest iterations on
+/// Rayleigh channels at 26 and 32 streams.
+float penalty_for(dsp::Modulation modulation, float zf_loss) {
+    struct Fit {
+        float exponent;
+        float limit;
+    };
+    constexpr std::array<Fit, dsp::modulation_names.size()> fits{
+        {{0.5F, 5}, {0.5F, 100}, {0.66F, 2000}}};
+    const Fit fit = fits[static_cast<int>(modulation)];
+    return std::min(2.2F * std::pow(zf_loss, fit.exponent), fit.limit);
 }
 
 }  // namespace
@@ -304,8 +315,8 @@ void FactoredSolver::prepare(const ChannelInverse& channel) noexcept {
     SplitMatrix<float>& step = state_.step;
     step.assign(channel.gram());
     for (int k = 0; k < streams; ++k) {
-        const double rho = penalty_for(channel.target(k).modulation(), channel.zf_loss(k));
-        state_.penalty[k] = static_cast<float>(rho / step.real(k)[k]);
+        const float rho = penalty_for(channel.target(k).modulation(), channel.zf_loss(k));
+        state_.penalty[k] = rho / step.real(k)[k];
         step.real(k)[k] += 1 / state_.penalty[k];
         scale_[k] = channel.target(k).scale();
     }
