@@ -48,6 +48,9 @@ public:
     /// that cannot be opened or cannot do what is asked.
     explicit Radio(const RadioConfig& config);
 
+    Radio(Radio&&) = default;
+    Radio& operator=(Radio&&) = delete;  // It would close the old device before its streams.
+
     /// The number of samples that the device likes best to deliver in one read.
     int mtu() const noexcept { return mtu_; }
 

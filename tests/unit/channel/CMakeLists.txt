@@ -1,0 +1,1 @@
+chipcell_test(channel SOURCES channel_test.cpp LIBRARIES chipcell_channel)

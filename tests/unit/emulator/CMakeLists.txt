@@ -1,0 +1,2 @@
+chipcell_test(emulator SOURCES emulator_test.cpp LIBRARIES chipcell_emulator chipcell_radio SoapySDR)
+add_dependencies(emulator-test chipcell_module)

@@ -1,0 +1,55 @@
+#include "emulator/air.hpp"
+
+#include <vector>
+
+#include "emulator/air_clock.hpp"
+
+namespace chipcell::emulator {
+
+Air::Air(const std::string& name, const AirConfig& config)
+    : air_(name, config, SharedAir::Mode::create) {}
+
+std::string Air::device_arguments(int node) const {
+    return "driver=chipcell,air=" + air_.name() + ",node=" + name_of_node(node);
+}
+
+Ticks Air::now() const noexcept {
+    return air_time(air_);
+}
+
+NodeState& Air::terminal_state(int terminal) const {
+    return air_.state().nodes[parse_node(std::to_string(terminal))];
+}
+
+NodeClock Air::clock_of(int terminal) const {
+    return terminal_state(terminal).clock;
+}
+
+LinkConfig Air::link(int terminal) const {
+    return terminal_state(terminal).link.load().config;
+}
+
+void Air::change_link(int terminal, const LinkChange& change) {
+    change_links(terminal, terminal, change);
+}
+
+void Air::change_all_links(const LinkChange& change) {
+    change_links(1, max_terminals, change);
+}
+
+void Air::change_links(int first, int last, const LinkChange& change) {
+    const double seconds = static_cast<double>(now()) / air_.config().sample_rate;
+    std::vector<LinkState> links;
+    for (int terminal = first; terminal <= last; ++terminal) {
+        LinkState& link = links.emplace_back(terminal_state(terminal).link.load());
+        const double old_doppler_hz = link.config.doppler_hz;
+        change(link.config);
+        check(link.config);
+        link.origin_wavelengths += (old_doppler_hz - link.config.doppler_hz) * seconds;
+    }
+    for (int terminal = first; terminal <= last; ++terminal) {
+        terminal_state(terminal).link.store(links[terminal - first]);
+    }
+}
+
+}  // namespace chipcell::emulator

@@ -1,0 +1,41 @@
+#pragma once
+
+#include <functional>
+#include <string>
+
+#include "emulator/shared_air.hpp"
+
+namespace chipcell::emulator {
+
+/// Creates a named air, controls it while nodes use it, and removes it. It knows the truth about
+/// every link, so it is for operators and tests, never for a daemon. Not thread-safe.
+class Air {
+public:
+    using LinkChange = std::function<void(LinkConfig&)>;
+
+    /// Throws std::invalid_argument for a bad name or setting, and std::runtime_error if an air of
+    /// that name is in use.
+    Air(const std::string& name, const AirConfig& config);
+
+    /// The SoapySDR arguments that open a node: base_station, or a terminal's number.
+    std::string device_arguments(int node) const;
+
+    /// Air time, which is the base station's clock.
+    Ticks now() const noexcept;
+
+    NodeClock clock_of(int terminal) const;
+    LinkConfig link(int terminal) const;
+
+    /// Receivers see a change from their next millisecond on. One that is out of range throws
+    /// std::invalid_argument and changes no link.
+    void change_link(int terminal, const LinkChange& change);
+    void change_all_links(const LinkChange& change);
+
+private:
+    NodeState& terminal_state(int terminal) const;
+    void change_links(int first, int last, const LinkChange& change);
+
+    SharedAir air_;
+};
+
+}  // namespace chipcell::emulator

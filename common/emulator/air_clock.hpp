@@ -1,0 +1,18 @@
+#pragma once
+
+#include "emulator/shared_air.hpp"
+
+/// Air time. No process runs the clock: whoever asks for the time moves it on.
+namespace chipcell::emulator {
+
+/// Ticks of real time since the air was created.
+Ticks wall_time(const SharedAir& air) noexcept;
+
+/// Air time, given the present wall_time(). It never goes back.
+Ticks air_time(const SharedAir& air, Ticks wall) noexcept;
+
+inline Ticks air_time(const SharedAir& air) noexcept {
+    return air_time(air, wall_time(air));
+}
+
+}  // namespace chipcell::emulator

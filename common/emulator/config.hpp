@@ -1,0 +1,60 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+#include "channel/profile.hpp"
+
+namespace chipcell::emulator {
+
+/// Nodes are numbered: the base station, then terminals from 1.
+inline constexpr int base_station = 0;
+inline constexpr int max_terminals = 1024;
+
+enum class Clock : std::uint8_t { realtime, lockstep };
+inline constexpr std::array<std::string_view, 2> clock_names{"realtime", "lockstep"};
+
+/// What lies between one terminal and the base station, in both directions.
+struct LinkConfig {
+    channel::Profile channel = channel::Profile::exp8;
+    double doppler_hz = 0;
+    double path_loss_db = 0;
+    double delay_us = 0;
+};
+
+/// An air as it starts. Each terminal draws its own share of the spreads from the seed.
+struct AirConfig {
+    Clock clock = Clock::realtime;
+    double sample_rate = 1.92e6;
+    std::uint64_t seed = 1;
+    channel::Profile channel = channel::Profile::exp8;
+    double doppler_hz = 2;
+    double ppm = 1;           ///< Terminals' clock errors are uniform in ±ppm.
+    double noise_dbfs = -60;  ///< Per sample, at every receiver.
+    double path_loss_db = 0;
+    double path_loss_spread_db = 0;  ///< A terminal loses up to this much more.
+    double delay_us = 0;
+    double delay_spread_us = 0;  ///< A terminal is up to this much later.
+
+    bool operator==(const AirConfig&) const = default;
+};
+
+inline std::string name_of_node(int node) {
+    return node == base_station ? "bs" : std::to_string(node);
+}
+
+// All of these throw std::invalid_argument, naming the value and what is allowed.
+
+void check(const AirConfig& config);
+void check(const LinkConfig& link);
+void check_air_name(std::string_view name);
+
+/// Sets the member called `key` from text, as in a device argument.
+void set_option(AirConfig& config, std::string_view key, std::string_view value);
+
+/// "bs" or a terminal's number.
+int parse_node(std::string_view text);
+
+}  // namespace chipcell::emulator

@@ -1,0 +1,158 @@
+#include "emulator/receiver.hpp"
+
+#include <algorithm>
+
+#include "channel/kernels.hpp"
+#include "dsp/random.hpp"
+#include "emulator/air_clock.hpp"
+#include "emulator/sample_ring.hpp"
+
+namespace chipcell::emulator {
+namespace {
+
+using channel::Propagation;
+
+enum class Draw { fading, noise };
+
+/// Air time must be this far past a sample before it is made: interpolation looks ahead, and
+/// converting between clocks rounds.
+constexpr Ticks settling = Propagation::reach + 4;
+
+/// What a window holds beyond a millisecond: echoes, interpolation, and drift.
+constexpr int window_margin = channel::max_path_delay + 2 * Propagation::reach + 32;
+
+}  // namespace
+
+Receiver::Receiver(const SharedAir& air, int node)
+    : air_(air),
+      node_(node),
+      state_(air.state().nodes[node]),
+      first_sender_(node == base_station ? 1 : base_station),
+      sources_(node == base_station ? max_terminals : 1),
+      rings_(air.map_rings(first_sender_, static_cast<int>(sources_.size()))),
+      noise_power_(static_cast<float>(from_db(air.config().noise_dbfs))),
+      window_(air.millisecond() + window_margin),
+      partial_(air.millisecond()) {
+    restart();
+}
+
+Receiver::~Receiver() {
+    state_.read_until = NodeState::not_reading;
+}
+
+void Receiver::restart() noexcept {
+    state_.read_until = NodeState::not_reading;
+    const Ticks millisecond = air_.millisecond();
+    const Ticks wall = wall_time(air_);
+    rendered_until_ = (state_.clock.from_air(air_time(air_, wall)) / millisecond + 1) * millisecond;
+    unread_ = {};
+    published_ = state_.clock.to_air(rendered_until_);
+    state_.last_read = wall;
+    state_.read_until = published_;
+}
+
+bool Receiver::has_overflowed(Ticks now) const noexcept {
+    return state_.read_until != published_ ||
+           now - published_ > Ticks{SampleRing::history_pages} * air_.millisecond();
+}
+
+Receiver::Result Receiver::read(std::span<Complex> out, double frequency_hz) noexcept {
+    const Ticks wall = wall_time(air_);
+    state_.last_read.store(wall, std::memory_order_relaxed);
+    const Ticks now = air_time(air_, wall);
+    if (has_overflowed(now)) {
+        restart();
+        return {.overflow = true};
+    }
+    const Ticks millisecond = air_.millisecond();
+    const Ticks settled = state_.clock.from_air(now) - settling - rendered_until_;
+    const Ticks ready =
+        std::max<Ticks>(settled, 0) / millisecond * millisecond + std::ssize(unread_);
+    const Ticks unit = std::min(millisecond, std::ssize(out));
+    if (ready < unit || unit == 0) {
+        return {.wait = millisecond - settled};
+    }
+    const Result result{static_cast<int>(std::min(ready, std::ssize(out)) / unit * unit),
+                        rendered_until_ - std::ssize(unread_)};
+
+    for (out = out.first(result.count); !out.empty();) {
+        if (unread_.empty() && std::ssize(out) >= millisecond) {
+            render(out.first(millisecond), frequency_hz);
+            out = out.subspan(millisecond);
+            continue;
+        }
+        if (unread_.empty()) {
+            render(partial_, frequency_hz);
+            unread_ = partial_;
+        }
+        const std::size_t count = std::min(out.size(), unread_.size());
+        std::copy_n(unread_.begin(), count, out.begin());
+        unread_ = unread_.subspan(count);
+        out = out.subspan(count);
+    }
+
+    // If we were paused meanwhile, senders may have written over what we were reading.
+    const Ticks position = state_.clock.to_air(rendered_until_);
+    if (has_overflowed(air_time(air_)) ||
+        !state_.read_until.compare_exchange_strong(published_, position)) {
+        restart();
+        return {.overflow = true};
+    }
+    published_ = position;
+    return result;
+}
+
+void Receiver::render(std::span<Complex> out, double frequency_hz) noexcept {
+    auto random = dsp::Random::keyed(air_.config().seed, Draw::noise, node_, rendered_until_);
+    channel::fill_noise(random.next(), noise_power_, out);
+    const int last_sender = node_ == base_station ? air_.state().highest_node.load() : base_station;
+    for (int sender = first_sender_; sender <= last_sender; ++sender) {
+        const NodeState& from = air_.state().nodes[sender];
+        if (from.sent_until != 0 && std::abs(from.tx_frequency_hz - frequency_hz) < 1) {
+            add_source(sender, out, frequency_hz);
+        }
+    }
+    channel::clip(out);
+    rendered_until_ += std::ssize(out);
+}
+
+void Receiver::add_source(int sender, std::span<Complex> sum, double frequency_hz) noexcept {
+    const AirConfig& config = air_.config();
+    const NodeState& from = air_.state().nodes[sender];
+    const LinkState link = (sender == base_station ? state_ : from).link.load();
+    Source& source = sources_[sender - first_sender_];
+    if (!source.propagation || source.profile != link.config.channel) {
+        auto random = dsp::Random::keyed(config.seed, Draw::fading, sender, node_);
+        source.profile = link.config.channel;
+        source.propagation.emplace(
+            channel::Fading(source.profile, config.sample_rate, random.next()));
+    }
+
+    // In each of our ticks the sender's clock makes 1 + drift, and so does its carrier for each
+    // cycle of ours. Whole ticks stay in integers, so that precision lasts for years.
+    const double drift = (from.clock.error - state_.clock.error) / (1 + state_.clock.error);
+    const Ticks elapsed = rendered_until_ - state_.clock.offset;
+    const double shift = elapsed * drift - link.config.delay_us * 1e-6 * config.sample_rate;
+    const Ticks start = static_cast<Ticks>(std::floor(shift)) - source.propagation->history();
+    const channel::Ramp position{shift - start, 1 + drift};
+
+    const auto length = static_cast<std::size_t>(position.at(sum.size())) + Propagation::reach;
+    const SampleRing ring(rings_.get() + (sender - first_sender_) * air_.ring_bytes(),
+                          air_.millisecond());
+    const auto in =
+        ring.read(from.clock.offset + elapsed + start, std::span(window_).first(length));
+    if (in.empty()) {
+        return;
+    }
+    const double carrier_step = drift * frequency_hz / config.sample_rate;
+    const double fading_step =
+        link.config.doppler_hz / config.sample_rate / (1 + state_.clock.error);
+    source.propagation->add(in,
+                            {position,
+                             {elapsed * carrier_step, carrier_step},
+                             {link.origin_wavelengths + elapsed * fading_step, fading_step},
+                             from_db(-link.config.path_loss_db / 2)},
+                            sum);
+}
+
+}  // namespace chipcell::emulator

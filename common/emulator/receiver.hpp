@@ -1,0 +1,56 @@
+#pragma once
+
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "channel/propagation.hpp"
+#include "emulator/shared_air.hpp"
+
+namespace chipcell::emulator {
+
+/// What one node hears: the other ends of its links through their channels, and noise. Samples
+/// are made a millisecond at a time on a fixed grid of the node's clock, so they do not depend on
+/// how reads are split. Allocates only when constructed.
+class Receiver {
+public:
+    struct Result {
+        int count = 0;
+        Ticks time = 0;         ///< Of the first sample, on the node's clock.
+        bool overflow = false;  ///< Samples were lost; the next read starts from the present.
+        Ticks wait = 0;         ///< If nothing was ready, the air time until something is.
+    };
+
+    /// Starts from the present. A lockstep clock waits for this reader while it lives.
+    Receiver(const SharedAir& air, int node);
+    ~Receiver();
+
+    /// Gives whole milliseconds, or out.size() samples if that is less, or nothing. Never waits.
+    Result read(std::span<Complex> out, double frequency_hz) noexcept;
+
+private:
+    struct Source {
+        channel::Profile profile{};
+        std::optional<channel::Propagation> propagation;  ///< Made when first heard.
+    };
+
+    void restart() noexcept;
+    bool has_overflowed(Ticks now) const noexcept;
+    void render(std::span<Complex> out, double frequency_hz) noexcept;
+    void add_source(int sender, std::span<Complex> sum, double frequency_hz) noexcept;
+
+    const SharedAir& air_;
+    int node_;
+    NodeState& state_;
+    int first_sender_;
+    std::vector<Source> sources_;  ///< For each node from first_sender_ on.
+    SharedFile::Mapping rings_;    ///< Likewise.
+    float noise_power_;
+    AlignedVector<Complex> window_;  ///< A sender's samples, when its ring has them in pieces.
+    AlignedVector<Complex> partial_;
+    std::span<const Complex> unread_;  ///< The end of partial_, left by a short read.
+    Ticks rendered_until_ = 0;         ///< On the node's clock.
+    Ticks published_ = 0;              ///< What state_.read_until holds, unless we were dropped.
+};
+
+}  // namespace chipcell::emulator

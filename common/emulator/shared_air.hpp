@@ -1,0 +1,52 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "emulator/air_state.hpp"
+#include "emulator/shared_file.hpp"
+
+namespace chipcell::emulator {
+
+/// One membership of a named air: a file that holds an AirState and then each node's SampleRing.
+/// A file with no live member counts as absent, and the last member to leave removes it.
+class SharedAir {
+public:
+    enum class Mode { create, join_or_create };
+
+    /// `config` is used only if the air is absent.
+    SharedAir(const std::string& name, const AirConfig& config, Mode mode);
+    ~SharedAir();
+
+    const std::string& name() const noexcept { return name_; }
+    AirState& state() const noexcept { return *reinterpret_cast<AirState*>(mapping_.get()); }
+    const AirConfig& config() const noexcept { return state().config; }
+
+    /// Samples in a millisecond, which is the MTU and the size of a ring's page.
+    int millisecond() const noexcept { return millisecond_; }
+
+    /// Makes this member the node's only user, or throws.
+    void claim(int node);
+
+    /// Whether a live process, running or paused, has claimed the node. Takes a system call.
+    bool is_alive(int node) const noexcept;
+
+    /// The rings of `count` nodes, ring_bytes() apart.
+    SharedFile::Mapping map_rings(int first_node, int count) const;
+    std::size_t ring_bytes() const noexcept;
+    void reserve_ring(int node);
+
+private:
+    bool lock_door() noexcept;
+    void enter(const AirConfig& config, Mode mode);
+    void initialise(const AirConfig& config);
+
+    std::string name_;
+    bool is_owner_;
+    std::optional<SharedFile> file_;
+    SharedFile::Mapping mapping_;
+    int millisecond_ = 0;
+    int own_node_ = -1;
+};
+
+}  // namespace chipcell::emulator

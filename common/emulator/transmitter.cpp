@@ -1,0 +1,70 @@
+#include "emulator/transmitter.hpp"
+
+#include <algorithm>
+
+#include "emulator/air_clock.hpp"
+
+namespace chipcell::emulator {
+namespace {
+
+/// How long after the call samples without a time leave, as if through a driver's buffers.
+constexpr Ticks untimed_lead_ms = 5;
+
+}  // namespace
+
+Transmitter::Transmitter(SharedAir& air, int node)
+    : air_(air),
+      state_(air.state().nodes[node]),
+      mapping_(air.map_rings(node, 1)),
+      ring_(mapping_.get(), air.millisecond()) {
+    air.reserve_ring(node);
+}
+
+Ticks Transmitter::now() const noexcept {
+    return state_.clock.from_air(air_time(air_));
+}
+
+Transmitter::Result Transmitter::write(const Burst& burst, double frequency_hz) noexcept {
+    const Ticks millisecond = air_.millisecond();
+    const Ticks present = now();
+    Ticks start = state_.sent_until;
+    if (burst.time) {
+        if (*burst.time < std::max(present, start)) {
+            return {.late = true};
+        }
+        start = *burst.time;
+    } else if (!in_burst_ || start < present) {
+        underflows_ += in_burst_ && !burst.samples.empty() ? 1 : 0;
+        in_burst_ = false;
+        start = std::max(start, present + untimed_lead_ms * millisecond);
+    }
+
+    const Ticks room = present + SampleRing::lead_pages * millisecond - start;
+    const Ticks least = std::min(std::ssize(burst.samples), millisecond);
+    if (room < least) {
+        return {.wait = least - room};
+    }
+    const Ticks count = std::min(std::ssize(burst.samples), room);
+    state_.tx_frequency_hz = frequency_hz;
+    ring_.write(start, burst.samples.first(count));
+    state_.sent_until = start + count;
+    in_burst_ = !burst.ends || count < std::ssize(burst.samples);
+    if (now() > start) {  // Receivers may have passed the start while it was being written.
+        ++late_;
+    }
+    return {.count = static_cast<int>(count)};
+}
+
+Transmitter::Event Transmitter::take_event() noexcept {
+    if (late_ > 0) {
+        --late_;
+        return Event::late;
+    }
+    if (underflows_ > 0) {
+        --underflows_;
+        return Event::underflow;
+    }
+    return Event::none;
+}
+
+}  // namespace chipcell::emulator

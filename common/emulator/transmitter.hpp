@@ -1,0 +1,49 @@
+#pragma once
+
+#include <atomic>
+#include <optional>
+#include <span>
+
+#include "emulator/sample_ring.hpp"
+#include "emulator/shared_air.hpp"
+
+namespace chipcell::emulator {
+
+/// Puts one node's bursts on the air. Allocates only when constructed.
+class Transmitter {
+public:
+    struct Burst {
+        std::span<const Complex> samples;
+        std::optional<Ticks> time;  ///< Without one, they follow the last, or leave at once.
+        bool ends = false;          ///< Running dry after these samples is not an underflow.
+    };
+
+    struct Result {
+        int count = 0;
+        bool late = false;  ///< The time has passed or is taken, and nothing was sent.
+        Ticks wait = 0;     ///< If the queue was full, the air time until it has room.
+    };
+
+    enum class Event { none, late, underflow };
+
+    Transmitter(SharedAir& air, int node);
+
+    /// Takes as many samples as the queue has room for. Never waits.
+    Result write(const Burst& burst, double frequency_hz) noexcept;
+
+    /// One event that write() could not report. May run on another thread.
+    Event take_event() noexcept;
+
+private:
+    Ticks now() const noexcept;
+
+    const SharedAir& air_;
+    NodeState& state_;
+    SharedFile::Mapping mapping_;
+    SampleRing ring_;
+    bool in_burst_ = false;
+    std::atomic<int> late_ = 0;
+    std::atomic<int> underflows_ = 0;
+};
+
+}  // namespace chipcell::emulator

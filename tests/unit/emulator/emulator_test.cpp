@@ -1,0 +1,348 @@
+#include <gmock/gmock.h>
+#include <gtest/gtest.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <SoapySDR/Device.hpp>
+#include <csignal>
+#include <filesystem>
+#include <thread>
+
+#include "dsp/kernels.hpp"
+#include "emulator/air.hpp"
+#include "radio/drivers.hpp"
+#include "radio/radio.hpp"
+#include "tests/support/allocations.hpp"
+
+namespace chipcell::emulator {
+namespace {
+
+using namespace std::chrono_literals;
+using radio::Radio;
+using radio::ReadStatus;
+using radio::WriteStatus;
+using testing::HasSubstr;
+using Samples = std::vector<Complex>;
+
+constexpr Ticks ms = 1920;
+constexpr double rate = 1.92e6;
+
+Samples tone(Ticks count, double cycles_per_sample) {
+    Samples samples(count);
+    for (Ticks i = 0; i < count; ++i) {
+        samples[i] = 0.1F * phasor(two_pi * cycles_per_sample * i);
+    }
+    return samples;
+}
+
+/// Another process that opens a node and then never reads.
+class IdleProcess {
+public:
+    explicit IdleProcess(const std::string& device) {
+        std::array<int, 2> ready{};
+        EXPECT_EQ(pipe(ready.data()), 0);
+        pid_ = fork();
+        if (pid_ == 0) {
+            try {
+                const Radio radio({.device = device});
+                close(ready[1]);
+                std::this_thread::sleep_for(60s);
+            } catch (...) {
+            }
+            _exit(1);
+        }
+        close(ready[1]);
+        char byte = 0;
+        EXPECT_EQ(read(ready[0], &byte, 1), 0);
+        close(ready[0]);
+    }
+    ~IdleProcess() {
+        if (pid_ > 0) {
+            kill(pid_, SIGKILL);
+            waitpid(pid_, nullptr, 0);
+        }
+    }
+
+private:
+    pid_t pid_;
+};
+
+struct EmulatorTest : testing::Test {
+    std::string device(const std::string& rest) const {
+        return "driver=chipcell,air=" + name + "," + rest;
+    }
+    bool file_exists() const { return std::filesystem::exists("/dev/shm/chipcell-air-" + name); }
+
+    Radio open(int node) {
+        if (!air) {
+            air.emplace(name, config);
+        }
+        return Radio({.device = air->device_arguments(node), .transmits = true});
+    }
+
+    static std::string refusal(const radio::RadioConfig& radio_config) {
+        try {
+            const Radio radio(radio_config);
+        } catch (const std::exception& error) {
+            return error.what();
+        }
+        return "";
+    }
+
+    /// Reads `count` samples from `start` on, `piece` at a time, and keeps `other` reading.
+    static Samples capture(Radio& radio, Ticks start, Ticks count, Radio& other, int piece = ms) {
+        Samples kept(count);
+        Samples buffer(std::max<int>(piece, ms));
+        for (Ticks next = -1; next < start + count;) {
+            other.read(buffer, 0us);
+            const auto result = radio.read(std::span(buffer).first(piece), 1ms);
+            if (result.status == ReadStatus::timeout) {
+                continue;
+            }
+            if (result.status != ReadStatus::ok || (next >= 0 && result.time != next)) {
+                ADD_FAILURE() << "samples were lost";
+                break;
+            }
+            EXPECT_TRUE(piece < ms ? result.count == piece : result.count % ms == 0);
+            next = result.time + result.count;
+            for (Ticks t = std::max(start, result.time); t < std::min(start + count, next); ++t) {
+                kept[t - start] = buffer[t - result.time];
+            }
+        }
+        return kept;
+    }
+
+    /// Sends a burst down at `time`, and returns what terminal 1 hears meanwhile.
+    Samples send_down(const Samples& burst, int piece = ms) {
+        Radio bs = open(base_station);
+        Radio terminal = open(1);
+        time = air->now() + 6 * ms;
+        for (Ticks sent = 0; sent < std::ssize(burst); sent += 3 * ms) {
+            EXPECT_EQ(bs.write(std::span(burst).subspan(sent, 3 * ms), time + sent),
+                      WriteStatus::ok);
+        }
+        return capture(terminal, air->clock_of(1).from_air(time), std::ssize(burst), bs, piece);
+    }
+
+    std::string name = "test-" + std::to_string(getpid());
+    AirConfig config{
+        .clock = Clock::lockstep, .channel = channel::Profile::awgn, .ppm = 0, .noise_dbfs = -120};
+    std::optional<Air> air;
+    Ticks time = 0;
+    Samples scratch = Samples(ms);
+};
+
+TEST_F(EmulatorTest, DelaysAndAttenuatesTheDownlink) {
+    config.path_loss_db = 20;
+    config.delay_us = 10;  // 19.2 samples
+    const Samples heard = send_down(tone(6 * ms, 0.13));
+    EXPECT_LT(std::abs(heard[5]), 1e-5);
+    for (Ticks i = 40; i < 6 * ms; ++i) {
+        ASSERT_LT(std::abs(heard[i] - 0.01F * phasor(two_pi * 0.13 * (i - 19.2))), 3e-5) << i;
+    }
+    EXPECT_GT(air->clock_of(1).offset, 0);
+    EXPECT_NE(air->clock_of(1).offset, air->clock_of(2).offset);
+}
+
+TEST_F(EmulatorTest, ClockErrorMovesTheCarrierAndTheSampleClockWithoutPhaseJumps) {
+    config.ppm = 25;
+    const Samples heard = send_down(tone(30 * ms, 0.3));
+    const double error = air->clock_of(1).error;
+    ASSERT_THAT(std::abs(error), testing::AllOf(testing::Gt(1e-6), testing::Le(25e-6)));
+    const double step = (0.3 + 915e6 / rate) / (1 + error) - 915e6 / rate;
+    for (Ticks i = 100; i < 29 * ms; ++i) {
+        ASSERT_LT(std::abs(heard[i] - heard[100] * phasor(two_pi * step * (i - 100))), 1e-3) << i;
+    }
+}
+
+TEST_F(EmulatorTest, SamplesDoNotDependOnHowReadsAreSplit) {
+    config = {.clock = Clock::lockstep, .doppler_hz = 30, .ppm = 5};
+    std::vector<Samples> runs;
+    for (const int piece : {1920, 333, 5000}) {
+        air.reset();
+        Radio bs = open(base_station);
+        Radio terminal = open(1);
+        time = 300 * ms;  // Fading and noise are functions of air time.
+        capture(terminal, air->clock_of(1).from_air(time - 20 * ms), 1, bs, piece);
+        ASSERT_EQ(bs.write(tone(6 * ms, 0.2), time), WriteStatus::ok);
+        runs.push_back(capture(terminal, air->clock_of(1).from_air(time), 7 * ms, bs, piece));
+    }
+    EXPECT_GT(dsp::energy(runs[0]), 0.1);
+    EXPECT_TRUE(runs[0] == runs[1] && runs[0] == runs[2]);
+}
+
+TEST_F(EmulatorTest, FadesAtTheDopplerFrequency) {
+    config.channel = channel::Profile::exp8;
+    config.doppler_hz = 400;
+    const Samples heard = send_down(tone(54 * ms, 0));
+    const Ticks lag = 1160;  // J0(2π·400·lag/rate) = 0.5
+    const auto early = std::span(heard).first(heard.size() - lag);
+    EXPECT_NEAR(dsp::correlate(std::span(heard).subspan(lag), early).real() / dsp::energy(early),
+                0.5, 0.15);
+}
+
+TEST_F(EmulatorTest, TheBaseStationHearsTheSumOfTerminalsOnItsFrequencyClipped) {
+    Radio bs = open(base_station);
+    time = air->now() + 10 * ms;
+    for (const int node : {1, max_terminals, 7}) {
+        Radio terminal({.device = air->device_arguments(node),
+                        .transmits = true,
+                        .tx_frequency_hz = node == 7 ? 868e6 : 915e6});
+        EXPECT_EQ(terminal.write(Samples(100, {0.7F, 0.2F}), air->clock_of(node).from_air(time)),
+                  WriteStatus::ok);
+    }
+    Radio other = open(2);
+    const Samples heard = capture(bs, time - 1, 102, other);
+    EXPECT_LT(std::abs(heard[0]) + std::abs(heard[101]), 1e-4);
+    EXPECT_LT(std::abs(heard[1] - Complex(1, 0.4F)), 1e-4);
+}
+
+TEST_F(EmulatorTest, ASilentAirCarriesNoiseAtTheSetLevel) {
+    config = {.clock = Clock::lockstep};
+    EXPECT_NEAR(to_db(dsp::energy(send_down(Samples(30 * ms))) / (30 * ms)), -60, 0.1);
+}
+
+TEST_F(EmulatorTest, LinksChangeWhileRunning) {
+    config.path_loss_spread_db = 10;
+    Radio bs = open(base_station);
+    Radio terminal = open(1);
+    EXPECT_NE(air->link(1).path_loss_db, air->link(2).path_loss_db);
+    air->change_all_links([](LinkConfig& link) { link.path_loss_db = 6; });
+    air->change_link(1, [](LinkConfig& link) { link.path_loss_db += 34; });
+    EXPECT_THROW(air->change_link(1, [](LinkConfig& link) { link.delay_us = -1; }),
+                 std::invalid_argument);
+    EXPECT_THROW(air->link(0), std::invalid_argument);
+    EXPECT_EQ(air->link(2).path_loss_db, 6);
+    time = air->now() + 6 * ms;
+    bs.write(tone(ms, 0), time);
+    EXPECT_NEAR(capture(terminal, air->clock_of(1).from_air(time), 1, bs)[0].real(), 1e-3, 1e-5);
+}
+
+TEST_F(EmulatorTest, StreamingAllocatesNothing) {
+    config = {.clock = Clock::lockstep};
+    Radio bs = open(base_station);
+    Radio terminal = open(1);
+    const Samples burst = tone(9 * ms, 0.1);
+    time = air->now() + 6 * ms;
+    const Ticks uplink_time = air->clock_of(1).from_air(time);
+    const test::AllocationCounter allocations;
+    ASSERT_EQ(bs.write(burst, time), WriteStatus::ok);
+    ASSERT_EQ(terminal.write(burst, uplink_time), WriteStatus::ok);
+    while (air->now() < time + 9 * ms) {
+        bs.read(scratch, 1ms);
+        terminal.read(scratch, 0us);
+        bs.poll_tx_events();
+    }
+    EXPECT_EQ(allocations.count(), 0);
+}
+
+TEST_F(EmulatorTest, RealTimeOverflowsASlowReaderAndRefusesALateBurst) {
+    config.clock = Clock::realtime;
+    Radio bs = open(base_station);
+    const Ticks start = bs.now().value();
+    std::this_thread::sleep_for(270ms);
+    EXPECT_GE(bs.now().value() - start, 270 * ms);
+    EXPECT_EQ(bs.write(scratch, start + 100 * ms), WriteStatus::late);
+    EXPECT_EQ(bs.read(scratch, 0us).status, ReadStatus::overflow);
+    radio::ReadResult result;
+    while ((result = bs.read(scratch, 100ms)).status != ReadStatus::ok) {
+    }
+    EXPECT_GE(result.time, start + 270 * ms);
+}
+
+TEST_F(EmulatorTest, AnUnfinishedBurstThatRunsDryIsAnUnderflow) {
+    radio::load_driver("chipcell");
+    SoapySDR::Device* const raw = SoapySDR::Device::make(device("node=bs"));
+    SoapySDR::Stream* const stream = raw->setupStream(SOAPY_SDR_TX, "CF32");
+    const void* buffer = scratch.data();
+    int flags = 0;
+    EXPECT_EQ(raw->writeStream(stream, &buffer, ms, flags), ms);
+    std::this_thread::sleep_for(10ms);
+    EXPECT_EQ(raw->writeStream(stream, &buffer, ms, flags), ms);
+    std::size_t channels = 0;
+    long long time_ns = 0;
+    int code = SOAPY_SDR_TIME_ERROR;
+    while (code == SOAPY_SDR_TIME_ERROR) {
+        code = raw->readStreamStatus(stream, channels, flags, time_ns, 0);
+    }
+    EXPECT_EQ(code, SOAPY_SDR_UNDERFLOW);
+    SoapySDR::Device::unmake(raw);
+}
+
+TEST_F(EmulatorTest, LockstepWaitsForTheSlowestReaderAndDoesNotCatchUp) {
+    Radio bs = open(base_station);
+    radio::ReadResult result = bs.read(scratch, 1s);
+    std::this_thread::sleep_for(50ms);
+    const auto wall_start = std::chrono::steady_clock::now();
+    const Ticks start = air->now();
+    EXPECT_EQ(start, result.time + 4 * ms);
+    while (result.time < start + 50 * ms) {
+        result = bs.read(scratch, 1s);
+        ASSERT_EQ(bs.write(scratch, result.time + 6 * ms), WriteStatus::ok);
+    }
+    EXPECT_GE(std::chrono::steady_clock::now() - wall_start, 45ms);
+    EXPECT_EQ(bs.poll_tx_events().late, 0);
+}
+
+TEST_F(EmulatorTest, LockstepDropsAKilledReaderAtOnceAndItsNodeIsFreeAgain) {
+    air.emplace(name, config);
+    std::optional<IdleProcess> process(device("node=1"));
+    EXPECT_THAT(refusal({.device = device("node=1")}), HasSubstr("in use by a live process"));
+    std::this_thread::sleep_for(10ms);
+    const Ticks held = air->now();
+    std::this_thread::sleep_for(10ms);
+    EXPECT_EQ(air->now(), held);
+    process.reset();
+    std::this_thread::sleep_for(2ms);
+    EXPECT_GT(air->now(), held);
+    EXPECT_EQ(open(1).read(scratch, 1s).status, ReadStatus::ok);
+}
+
+TEST_F(EmulatorTest, LockstepDropsPausedReadersTogetherAndTheyOverflow) {
+    const auto start = std::chrono::steady_clock::now();
+    Radio first = open(1);
+    Radio second = open(2);
+    Radio bs = open(base_station);
+    for (int i = 0; i < 10; ++i) {
+        ASSERT_EQ(bs.read(scratch, 3s).status, ReadStatus::ok);
+    }
+    EXPECT_GE(std::chrono::steady_clock::now() - start, 2s);
+    EXPECT_EQ(first.read(scratch, 0us).status, ReadStatus::overflow);
+    EXPECT_EQ(second.read(scratch, 0us).status, ReadStatus::overflow);
+    EXPECT_EQ(first.read(scratch, 1s).status, ReadStatus::ok);
+}
+
+TEST_F(EmulatorTest, TheFirstNodeCreatesAnAirEvenOverADeadOneAndTheLastRemovesIt) {
+    { const IdleProcess killed(device("node=1")); }
+    EXPECT_TRUE(file_exists());
+    std::optional<Radio> first(
+        radio::RadioConfig{.device = device("node=1,sample_rate=3.84e6"), .sample_rate = 3.84e6});
+    std::optional<Radio> second(
+        radio::RadioConfig{.device = device("node=bs"), .sample_rate = 3.84e6});
+    EXPECT_EQ(second->mtu(), 3840);
+    EXPECT_THROW(Air(name, config), std::runtime_error);
+    first.reset();
+    EXPECT_TRUE(file_exists());
+    second.reset();
+    EXPECT_FALSE(file_exists());
+}
+
+TEST_F(EmulatorTest, NamesTheCauseOfARefusal) {
+    const Radio bs = open(base_station);
+    for (const auto& [arguments, cause] : {std::pair{"node=bs", "in use"},
+                                           {"node=0", "node = \"0\" is not a node"},
+                                           {"node=1025", "from 1 to 1024"},
+                                           {"air=../x", "\"../x\" is not a name"},
+                                           {"dopler=3", "unknown argument \"dopler\""},
+                                           {"ppm=1x", "ppm = \"1x\" is not a number"},
+                                           {"ppm=nan", "ppm = nan is out of range"},
+                                           {"channel=tdl", "use one of: exp8, awgn"},
+                                           {"sample_rate=2e6", "runs at 1920000 samples/s"}}) {
+        EXPECT_THAT(refusal({.device = device(arguments)}), HasSubstr(cause));
+    }
+    EXPECT_THAT(refusal({.device = device("node=1"), .sample_rate = 7.68e6}),
+                HasSubstr("not 7680000"));
+}
+
+}  // namespace
+}  // namespace chipcell::emulator
