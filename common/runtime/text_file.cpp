@@ -98,6 +98,13 @@ std::string with_lf_line_ends(std::string_view text) {
     return result;
 }
 
+bool has_utf8_beyond_ascii(std::string_view text) {
+    while (!text.empty() && first_code_point(text).bytes <= 1) {
+        text.remove_prefix(1);
+    }
+    return !text.empty();
+}
+
 bool is_binary(unsigned char byte) {
     return byte < ' ' && (byte < '\t' || byte > '\r');
 }
@@ -124,6 +131,10 @@ std::string read_text_file(const std::string& path, std::size_t max_bytes) {
     }
     if (const std::size_t valid = valid_utf8_bytes(text); valid < text.size()) {
         const auto line = line_of(text.begin() + static_cast<std::ptrdiff_t>(valid));
+        if (has_utf8_beyond_ascii(text)) {
+            refuse(path, fmt::format("it is UTF-8, but for a stray byte 0x{:02x} in line {}",
+                                     static_cast<unsigned char>(text[valid]), line));
+        }
         text = to_utf8(path, std::move(text), "WINDOWS-1252");
         log_warning("{}:{}: not UTF-8, so read as Windows-1252; save it as UTF-8 to be sure",
                     printable(path), line);

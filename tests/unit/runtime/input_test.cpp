@@ -114,6 +114,7 @@ TEST_F(Input, SaysWhyAFileCannotBeRead) {
     EXPECT_THAT(reason(testing::TempDir()), EndsWith("Is a directory"));
     EXPECT_THAT(reason(file_of("\177ELF\2\1")), HasSubstr("binary"));
     EXPECT_THAT(reason(file_of("\xff\xfex\0y"sv)), HasSubstr("damaged UTF-16LE"));
+    EXPECT_THAT(reason(file_of("é\n\xb5")), HasSubstr("stray byte 0xb5 in line 2"));
     EXPECT_THAT(reason(file_of("123456789")), HasSubstr("limit of 8 bytes"));
     EXPECT_EQ(reason(file_of("12345678")), "accepted");
 }
