@@ -1,0 +1,113 @@
+#!/usr/bin/env bash
+# Takes a fresh Debian 12 to a running cell. See usage() below.
+set -euo pipefail
+
+root=$(dirname "$(dirname "$(realpath "${BASH_SOURCE[0]}")")")
+parallel=${CMAKE_BUILD_PARALLEL_LEVEL:-$(nproc)}
+
+build_packages=(
+    g++ cmake ninja-build ccache pkg-config
+    libasio-dev libprotobuf-dev protobuf-compiler protobuf-compiler-grpc libgrpc++-dev
+    libliquid-dev libsoapysdr-dev libspdlog-dev libhwy-dev libfftw3-dev libeigen3-dev
+    libcli11-dev libtomlplusplus-dev nlohmann-json3-dev
+)
+test_packages=(libgtest-dev libgmock-dev librapidcheck-dev libalglib-dev)
+
+usage() {
+    cat <<'END'
+Usage: deploy/quickstart.sh build | demo [ARGS] | test
+
+  build        Build the programs into build/bin
+  demo [ARGS]  Build them and run "chipcell demo ARGS"
+  test         Build everything with warnings as errors and run the tests
+
+Each first installs the Debian packages that it needs and that are missing, through sudo unless
+you are root. CMAKE_BUILD_PARALLEL_LEVEL limits the number of jobs (default: one for each core).
+END
+}
+
+say() {
+    echo "${0##*/}: $*" >&2
+}
+
+fail() {
+    say "$@"
+    exit 1
+}
+
+install_missing() {
+    if ! command -v dpkg-query >/dev/null; then
+        say "this is not Debian; assuming that you have the equivalents of: $*"
+        return
+    fi
+    local package missing=()
+    for package in "$@"; do
+        if [[ $(dpkg-query -Wf '[${db:Status-Status}]' "$package" 2>/dev/null) != *'[installed]'* ]]
+        then
+            missing+=("$package")
+        fi
+    done
+    ((${#missing[@]} > 0)) || return 0
+
+    # With its recommendations, SoapySDR would bring every hardware driver and network discovery.
+    local install=(install --yes --no-install-recommends "${missing[@]}")
+    local apt=(env DEBIAN_FRONTEND=noninteractive apt-get -q -o DPkg::Lock::Timeout=120)
+    local advice="as root, run: apt-get update && apt-get ${install[*]}"
+    if [[ $(id -u) != 0 ]]; then
+        command -v sudo >/dev/null || fail "packages are missing and there is no sudo; $advice"
+        apt=(sudo "${apt[@]}")
+    fi
+    say "installing ${missing[*]}"
+    "${apt[@]}" update </dev/null || say "could not update the package lists; trying the old ones"
+    "${apt[@]}" "${install[@]}" </dev/null || fail "could not install the packages; $advice"
+}
+
+# build CMAKE-OPTION...
+# A subshell, so that the caller keeps its directory and the lock ends with the build.
+build() (
+    cd "$root"
+    mkdir -p build
+    exec {lock}<build
+    flock "$lock"
+    # CMake refuses a cache that was made before the checkout moved.
+    if ! grep -qsxF "CMAKE_HOME_DIRECTORY:INTERNAL=$root" build/CMakeCache.txt; then
+        rm -f build/CMakeCache.txt
+    fi
+    cmake "$@" --log-level=WARNING
+    cmake --build build --parallel "$parallel"
+)
+
+build_programs() {
+    install_missing "${build_packages[@]}"
+    build --preset default -DCHIPCELL_TESTS=OFF
+}
+
+main() {
+    case "${1:-},$#" in
+        build,1)
+            build_programs >&2
+            ;;
+        demo,*)
+            build_programs >&2 </dev/null
+            exec "$root/build/bin/chipcell" "$@"
+            ;;
+        test,1)
+            install_missing "${build_packages[@]}" "${test_packages[@]}" >&2
+            build --preset tests >&2
+            exec ctest --test-dir "$root/build" --parallel "$parallel" --output-on-failure \
+                --no-tests=error
+            ;;
+        -h,1 | --help,1)
+            usage
+            ;;
+        *)
+            usage >&2
+            exit 2
+            ;;
+    esac
+}
+
+# .ci/lint sources this file for its functions.
+if [[ ${BASH_SOURCE[0]} == "$0" ]]; then
+    main "$@"
+fi
