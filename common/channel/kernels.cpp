@@ -25,48 +25,72 @@ constexpr std::size_t lanes = hn::MaxLanes(d);
 constexpr std::size_t tile_vectors = 6;
 constexpr std::size_t tile = tile_vectors * lanes / 2;
 
-/// Sums in·Re(tap) and in·Im(tap) apart, so that the inner loop needs no shuffle.
-HWY_INLINE void filter_tile(const Complex* in, const Complex* taps, std::size_t tap_count,
-                            Complex* out) {
-    Vector by_real[tile_vectors];
-    Vector by_imag[tile_vectors];
-    for (std::size_t v = 0; v < tile_vectors; ++v) {
-        by_real[v] = by_imag[v] = hn::Zero(d);
+/// exp(j·angle) for each sample of a vector, with both parts repeated in the sample's two lanes.
+struct Phasors {
+    Vector cos;
+    Vector sin;
+};
+
+/// Does `tiles` whole tiles. Sums in·Re(tap) and in·Im(tap) apart, so that the inner loop needs
+/// no shuffle.
+HWY_INLINE void add_tiles(const float* in, std::span<const Complex> taps, std::complex<double> turn,
+                          float* sum, std::size_t tiles) {
+    HWY_ALIGN float cosines[lanes];
+    HWY_ALIGN float sines[lanes];
+    std::complex<double> stride = 1;
+    for (std::size_t lane = 0; lane < lanes; lane += 2, stride *= turn) {
+        cosines[lane] = cosines[lane + 1] = static_cast<float>(stride.real());
+        sines[lane] = sines[lane + 1] = static_cast<float>(stride.imag());
     }
-    for (std::size_t k = 0; k < tap_count; ++k) {
-        const Vector real = hn::Set(d, taps[k].real());
-        const Vector imag = hn::Set(d, taps[k].imag());
+    Phasors phase{hn::Load(d, cosines), hn::Load(d, sines)};
+    const Phasors step{hn::Set(d, static_cast<float>(stride.real())),
+                       hn::Set(d, static_cast<float>(stride.imag()))};
+    const auto times_j = [](Vector z) HWY_ATTR {
+        return hn::Xor(hn::Reverse2(d, z), hn::OddEven(hn::Zero(d), hn::Set(d, -0.0F)));
+    };
+    for (; tiles > 0; --tiles, in += 2 * tile) {
+        Vector by_real[tile_vectors];
+        Vector by_imag[tile_vectors];
         for (std::size_t v = 0; v < tile_vectors; ++v) {
-            const Vector x = hn::LoadU(d, reinterpret_cast<const float*>(in + k) + v * lanes);
-            by_real[v] = hn::MulAdd(x, real, by_real[v]);
-            by_imag[v] = hn::MulAdd(x, imag, by_imag[v]);
+            by_real[v] = by_imag[v] = hn::Zero(d);
         }
-    }
-    const Vector signs = hn::OddEven(hn::Set(d, 1.0F), hn::Set(d, -1.0F));
-    for (std::size_t v = 0; v < tile_vectors; ++v) {
-        hn::StoreU(hn::MulAdd(hn::Reverse2(d, by_imag[v]), signs, by_real[v]), d,
-                   reinterpret_cast<float*>(out) + v * lanes);
+        for (std::size_t k = 0; k < taps.size(); ++k) {
+            const Vector real = hn::Set(d, taps[k].real());
+            const Vector imag = hn::Set(d, taps[k].imag());
+            for (std::size_t v = 0; v < tile_vectors; ++v) {
+                Vector x = hn::LoadU(d, in + 2 * k + v * lanes);
+#if HWY_ARCH_X86
+                asm("" : "+v"(x.raw));  // Or GCC loads it twice, and loads become the limit.
+#endif
+                by_real[v] = hn::MulAdd(x, real, by_real[v]);
+                by_imag[v] = hn::MulAdd(x, imag, by_imag[v]);
+            }
+        }
+        for (std::size_t v = 0; v < tile_vectors; ++v, sum += lanes) {
+            const Vector y = by_real[v] + times_j(by_imag[v]);
+            const Vector partial = hn::MulAdd(y, phase.cos, hn::LoadU(d, sum));
+            hn::StoreU(hn::MulAdd(times_j(y), phase.sin, partial), d, sum);
+            phase = {hn::NegMulAdd(phase.sin, step.sin, phase.cos * step.cos),
+                     hn::MulAdd(phase.cos, step.sin, phase.sin * step.cos)};
+        }
     }
 }
 #endif
 
-void filter(const Complex* in, const Complex* taps, std::size_t tap_count, Complex* out,
-            std::size_t count) {
+void add_filtered(const Complex* in, std::span<const Complex> taps, double step, Complex* sum,
+                  std::size_t count) {
+    std::size_t i = 0;
 #if HWY_TARGET != HWY_SCALAR
-    if (count >= tile) {
-        for (std::size_t i = 0; i < count; i += tile) {
-            const std::size_t start = std::min(i, count - tile);  // The last tile may overlap.
-            filter_tile(in + start, taps, tap_count, out + start);
-        }
-        return;
-    }
+    add_tiles(reinterpret_cast<const float*>(in), taps, std::polar(1.0, step),
+              reinterpret_cast<float*>(sum), count / tile);
+    i = count / tile * tile;
 #endif
-    for (std::size_t i = 0; i < count; ++i) {
-        Complex sum;
-        for (std::size_t k = 0; k < tap_count; ++k) {
-            sum += times(taps[k], in[i + k]);
+    for (; i < count; ++i) {
+        Complex y;
+        for (std::size_t k = 0; k < taps.size(); ++k) {
+            y += times(taps[k], in[i + k]);
         }
-        out[i] = sum;
+        sum[i] += times(y, phasor(step * i));
     }
 }
 
@@ -115,21 +139,20 @@ void fill_noise(std::uint64_t key, float power, Complex* out, std::size_t count)
     // An odd stride of its own keeps each key's sequence from being a shift of another's.
     const Bits stride = hn::Set(du, static_cast<std::uint32_t>(dsp::Random(starts).next()) | 1U);
     const Bits step = stride * hn::Set(du, lanes);
-    const Bits angle_offset = hn::Set(du, static_cast<std::uint32_t>(starts >> 32));
+    const Bits angle_key = hn::Set(du, static_cast<std::uint32_t>(starts >> 32));
     Bits counter = hn::Iota(du, 0) * stride + hn::Set(du, static_cast<std::uint32_t>(starts));
     HWY_ALIGN std::uint32_t radius_bits[batch];
     HWY_ALIGN std::uint32_t angle_bits[batch];
-    HWY_ALIGN float radii[batch];
+    HWY_ALIGN float powers[batch];
     HWY_ALIGN float last[2 * batch];
     for (std::size_t done = 0; done < count; done += batch) {
         for (std::size_t i = 0; i < batch; i += lanes, counter = counter + step) {
-            const Bits bits = scramble(counter);
-            hn::Store(bits, du, radius_bits + i);
-            hn::Store(scramble(bits + angle_offset), du, angle_bits + i);
+            hn::Store(scramble(counter), du, radius_bits + i);
+            hn::Store(scramble(hn::Xor(counter, angle_key)), du, angle_bits + i);
         }
         for (std::size_t i = 0; i < batch; i += lanes) {
-            const Vector squared = exponential(hn::Load(du, radius_bits + i)) * hn::Set(d, power);
-            hn::Store(hn::Sqrt(squared), d, radii + i);
+            hn::Store(exponential(hn::Load(du, radius_bits + i)) * hn::Set(d, power), d,
+                      powers + i);
         }
         float* to = count - done >= batch ? reinterpret_cast<float*>(out + done) : last;
         for (std::size_t i = 0; i < batch; i += lanes) {
@@ -137,7 +160,7 @@ void fill_noise(std::uint64_t key, float power, Complex* out, std::size_t count)
             const Bits bits = hn::Load(du, angle_bits + i);
             const Vector angle = hn::ConvertTo(d, hn::BitCast(di, bits)) * hn::Set(d, 0x1p-32F);
             const Vector radius =
-                hn::Xor(hn::Load(d, radii + i), hn::BitCast(d, hn::ShiftLeft<31>(bits)));
+                hn::Xor(hn::Sqrt(hn::Load(d, powers + i)), hn::BitCast(d, hn::ShiftLeft<31>(bits)));
             hn::StoreInterleaved2(radius * cos_pi(angle), radius * sin_pi(angle), d, to + 2 * i);
         }
         if (to == last) {
@@ -149,6 +172,7 @@ void fill_noise(std::uint64_t key, float power, Complex* out, std::size_t count)
 void clip(float* values, std::size_t count) {
     const Vector low = hn::Set(d, -1.0F);
     std::size_t i = 0;
+#pragma GCC unroll 4
     for (; i + lanes <= count; i += lanes) {
         const Vector value = hn::LoadU(d, values + i);
         const Vector raised = hn::IfThenElse(value > low, value, low);
@@ -179,14 +203,14 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace chipcell::channel {
 
-HWY_EXPORT(filter);
+HWY_EXPORT(add_filtered);
 HWY_EXPORT(fill_noise);
 HWY_EXPORT(clip);
 HWY_EXPORT(sum_phasors);
 
-void filter(std::span<const Complex> in, std::span<const Complex> taps,
-            std::span<Complex> out) noexcept {
-    HWY_DYNAMIC_DISPATCH(filter)(in.data(), taps.data(), taps.size(), out.data(), out.size());
+void add_filtered(std::span<const Complex> in, std::span<const Complex> taps, double step,
+                  std::span<Complex> sum) noexcept {
+    HWY_DYNAMIC_DISPATCH(add_filtered)(in.data(), taps, step, sum.data(), sum.size());
 }
 
 void fill_noise(std::uint64_t key, float power, std::span<Complex> out) noexcept {

@@ -3,7 +3,6 @@
 #include <algorithm>
 
 #include "channel/kernels.hpp"
-#include "dsp/kernels.hpp"
 
 namespace chipcell::channel {
 namespace {
@@ -23,14 +22,15 @@ using Weights = std::array<float, width>;
 struct InterpolatorTable {
     InterpolatorTable() {
         constexpr double beta = 5.6;  // The least error over ±0.40 of the sample rate.
+        const double peak = std::cyl_bessel_i(0, beta);
         for (int p = 0; p <= phases; ++p) {
             for (int k = 0; k < width; ++k) {
                 const double t = k + 1 - half_width - static_cast<double>(p) / phases;
                 const double angle = std::numbers::pi * t;
                 const double window =
                     std::cyl_bessel_i(0, beta * std::sqrt(1 - t * t / (half_width * half_width)));
-                rows[p][k] = static_cast<float>((t == 0 ? 1 : std::sin(angle) / angle) * window /
-                                                std::cyl_bessel_i(0, beta));
+                rows[p][k] =
+                    static_cast<float>((t == 0 ? 1 : std::sin(angle) / angle) * window / peak);
             }
         }
     }
@@ -38,10 +38,12 @@ struct InterpolatorTable {
     std::array<Weights, phases + 1> rows{};
 };
 
+const InterpolatorTable interpolator;
+
 /// Holding the taps for T samples leaves an error of power (ωT)²/12, where ω is the RMS rate in
 /// radians a sample at which the channel turns: by Doppler, and by drift across the band.
 int block_length(const Trajectory& trajectory) {
-    constexpr double allowed_error = 1e-6;
+    constexpr double allowed_error = 2e-6;
     constexpr double rms_frequency = 0.4 * std::numbers::inv_sqrt3;
     const double omega = two_pi * std::hypot(trajectory.wavelengths.step / std::numbers::sqrt2,
                                              (trajectory.position.step - 1) * rms_frequency);
@@ -58,37 +60,33 @@ int Propagation::history() const noexcept {
 
 void Propagation::add(std::span<const Complex> in, const Trajectory& trajectory,
                       std::span<Complex> sum) noexcept {
-    static const InterpolatorTable interpolator;
     const Paths& paths = fading_.paths();
     const std::size_t length = block_length(trajectory);
-    std::array<Complex, max_path_delay + width + 1> taps;
-    alignas(64) std::array<Complex, longest_block> scratch;
     for (std::size_t start = 0; start < sum.size(); start += length) {
-        const std::span block = std::span(scratch).first(std::min(length, sum.size() - start));
+        const std::span block = sum.subspan(start, std::min(length, sum.size() - start));
         const double half = static_cast<double>(block.size() - 1) / 2;
         const Fading::Gains gains = fading_.at(trajectory.wavelengths.at(start + half));
         // The block's first position, such that the one in its middle is exact.
         const double position = trajectory.position.at(start + half) - half;
         const int oldest = static_cast<int>(position - paths.delay[paths.count - 1]);
         const int tap_count = static_cast<int>(position) - oldest + width;
+        const double cycles = trajectory.carrier_cycles.at(start);
+        const Complex carrier = static_cast<float>(trajectory.amplitude) *
+                                phasor(two_pi * (cycles - std::floor(cycles)));
 
-        std::fill_n(taps.begin(), tap_count, Complex{});
+        std::fill_n(taps_.begin(), tap_count, Complex{});
         for (int q = 0; q < paths.count; ++q) {
             const double place = position - paths.delay[q];
             const int whole = static_cast<int>(place);
             const Weights& weights = interpolator.rows[std::lrint((place - whole) * phases)];
+            const Complex gain = times(gains[q], carrier);
             for (int k = 0; k < width; ++k) {
-                taps[whole - oldest + k] += gains[q] * weights[k];
+                taps_[whole - oldest + k] += gain * weights[k];
             }
         }
-        filter(in.subspan(oldest + 1 - half_width, block.size() + tap_count - 1),
-               std::span(taps).first(tap_count), block);
-
-        const double cycles = trajectory.carrier_cycles.at(start);
-        dsp::rotate(block, phasor(two_pi * (cycles - std::floor(cycles))),
-                    two_pi * trajectory.carrier_cycles.step, block);
-        dsp::accumulate(block, static_cast<float>(trajectory.amplitude),
-                        sum.subspan(start, block.size()));
+        add_filtered(in.subspan(oldest + 1 - half_width, block.size() + tap_count - 1),
+                     std::span(taps_).first(tap_count), two_pi * trajectory.carrier_cycles.step,
+                     block);
     }
 }
 

@@ -23,7 +23,7 @@ struct Trajectory {
 };
 
 /// A time-varying FIR filter: fading paths at fractional delays, a drifting sample clock and a
-/// carrier offset. The taps are held over blocks short enough that the steps stay 60 dB below the
+/// carrier offset. The taps are held over blocks short enough that the steps stay 57 dB below the
 /// signal, down to blocks of 48 samples. Delays are accurate within ±0.40 of the sample rate.
 /// Keeps no samples between calls, and never allocates.
 class Propagation {
@@ -43,6 +43,7 @@ public:
 
 private:
     Fading fading_;
+    std::array<Complex, max_path_delay + 2 * reach> taps_;
 };
 
 }  // namespace chipcell::channel

@@ -117,10 +117,10 @@ TEST(Kernels, MatchPlainArithmeticOnEveryTarget) {
         for (const std::size_t count : {1, 23, 48, 301}) {
             std::vector<Complex> out(count);
             const auto taps = std::span(in).last(23);
-            filter(in, taps, out);
+            add_filtered(in, taps, 0.3, out);
             for (std::size_t i = 0; i < count; ++i) {
                 const auto sum = std::inner_product(taps.begin(), taps.end(), &in[i], Complex{});
-                ASSERT_LT(std::abs(out[i] - sum), 1e-4);
+                ASSERT_LT(std::abs(out[i] - sum * phasor(0.3 * i)), 1e-4);
             }
             fill_noise(1, 1, out);
             clip(out);

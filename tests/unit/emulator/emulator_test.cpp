@@ -112,11 +112,16 @@ struct EmulatorTest : testing::Test {
         return kept;
     }
 
-    /// Sends a burst down at `time`, and returns what terminal 1 hears meanwhile.
+    /// Sends a burst down at `time`, or soon if that is 0, and returns what terminal 1 hears
+    /// meanwhile.
     Samples send_down(const Samples& burst, int piece = ms) {
         Radio bs = open(base_station);
         Radio terminal = open(1);
-        time = air->now() + 6 * ms;
+        if (time == 0) {
+            time = air->now() + 6 * ms;
+        } else {
+            capture(terminal, air->clock_of(1).from_air(time - 10 * ms), 1, bs, piece);
+        }
         for (Ticks sent = 0; sent < std::ssize(burst); sent += 3 * ms) {
             EXPECT_EQ(bs.write(std::span(burst).subspan(sent, 3 * ms), time + sent),
                       WriteStatus::ok);
@@ -157,15 +162,11 @@ TEST_F(EmulatorTest, ClockErrorMovesTheCarrierAndTheSampleClockWithoutPhaseJumps
 
 TEST_F(EmulatorTest, SamplesDoNotDependOnHowReadsAreSplit) {
     config = {.clock = Clock::lockstep, .doppler_hz = 30, .ppm = 5};
+    time = 300 * ms;  // Fading and noise are functions of air time.
     std::vector<Samples> runs;
     for (const int piece : {1920, 333, 5000}) {
         air.reset();
-        Radio bs = open(base_station);
-        Radio terminal = open(1);
-        time = 300 * ms;  // Fading and noise are functions of air time.
-        capture(terminal, air->clock_of(1).from_air(time - 20 * ms), 1, bs, piece);
-        ASSERT_EQ(bs.write(tone(6 * ms, 0.2), time), WriteStatus::ok);
-        runs.push_back(capture(terminal, air->clock_of(1).from_air(time), 7 * ms, bs, piece));
+        runs.push_back(send_down(tone(6 * ms, 0.2), piece));
     }
     EXPECT_GT(dsp::energy(runs[0]), 0.1);
     EXPECT_TRUE(runs[0] == runs[1] && runs[0] == runs[2]);
@@ -174,6 +175,7 @@ TEST_F(EmulatorTest, SamplesDoNotDependOnHowReadsAreSplit) {
 TEST_F(EmulatorTest, FadesAtTheDopplerFrequency) {
     config.channel = channel::Profile::exp8;
     config.doppler_hz = 400;
+    time = 300 * ms;
     const Samples heard = send_down(tone(54 * ms, 0));
     const Ticks lag = 1160;  // J0(2π·400·lag/rate) = 0.5
     const auto early = std::span(heard).first(heard.size() - lag);
