@@ -1,0 +1,7 @@
+add_library(chipcell_proto STATIC chipcell/v1/link.proto chipcell/v1/control.proto)
+protobuf_generate(TARGET chipcell_proto LANGUAGE cpp)
+protobuf_generate(TARGET chipcell_proto LANGUAGE grpc GENERATE_EXTENSIONS .grpc.pb.h .grpc.pb.cc
+    PLUGIN "protoc-gen-grpc=$<TARGET_FILE:gRPC::grpc_cpp_plugin>")
+target_include_directories(chipcell_proto SYSTEM PUBLIC ${CMAKE_CURRENT_BINARY_DIR})
+target_link_libraries(chipcell_proto PUBLIC gRPC::grpc++ protobuf::libprotobuf)
+chipcell_control_plane(chipcell_proto)

@@ -1,4 +1,9 @@
 chipcell_library(link
-    SOURCES arq_receiver.cpp arq_sender.cpp pdu.cpp ring.cpp transfer.cpp
+    SOURCES arq_receiver.cpp arq_sender.cpp inbox.cpp outbox.cpp pdu.cpp ring.cpp transfer.cpp
     PUBLIC chipcell_runtime
     PRIVATE chipcell_coding)
+
+chipcell_library(link_rpc
+    SOURCES control_server.cpp messages.cpp
+    PUBLIC chipcell_link chipcell_rpc chipcell_waveform)
+chipcell_control_plane(chipcell_link_rpc)

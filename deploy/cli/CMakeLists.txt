@@ -1,0 +1,11 @@
+chipcell_library(cli
+    SOURCES control_client.cpp demo.cpp figures.cpp files.cpp local_cell.cpp process.cpp report.cpp
+            status.cpp transfer.cpp
+    PUBLIC chipcell_bs chipcell_ms chipcell_emulator
+    PRIVATE nlohmann_json::nlohmann_json)
+chipcell_control_plane(chipcell_cli)
+
+add_executable(chipcell main.cpp)
+target_link_libraries(chipcell PRIVATE chipcell_cli CLI11::CLI11)
+target_compile_options(chipcell PRIVATE -O0) # It only parses arguments.
+add_dependencies(chipcell chipcell_module)

@@ -1,0 +1,36 @@
+#pragma once
+
+#include "bs/link_server.hpp"
+#include "bs/radio_loop.hpp"
+#include "link/control_server.hpp"
+#include "runtime/event_loop.hpp"
+#include "runtime/worker_pool.hpp"
+
+namespace chipcell::bs {
+
+/// The whole daemon. It transmits from construction to destruction.
+class BaseStation final : private link::Controlled {
+public:
+    /// `loop` runs its housekeeping, and throws from run() if the radio dies.
+    BaseStation(const Config& config, runtime::EventLoop& loop);
+
+private:
+    void describe(v1::Status& status) override;
+    std::shared_ptr<link::Outbox> outbox(std::uint32_t terminal) override;
+
+    void review();
+
+    const Config& config_;
+    const air::FrameFormat format_;
+    const std::uint16_t cell_id_;
+    Roster roster_;
+    runtime::WorkerPool workers_;
+    Downlink downlink_;
+    LinkServer link_;
+    radio::Radio radio_;
+    RadioLoop radio_loop_;
+    RadioLoop::Totals reviewed_;
+    link::ControlServer control_;
+};
+
+}  // namespace chipcell::bs

@@ -1,0 +1,250 @@
+#include "bs/link_server.hpp"
+
+#include <set>
+#include <thread>
+
+#include "chipcell/v1/link.grpc.pb.h"
+#include "feedback/margin.hpp"
+#include "runtime/rpc.hpp"
+#include "runtime/thread.hpp"
+
+namespace chipcell::bs {
+namespace {
+
+using Stream = grpc::ServerReaderWriter<v1::BaseStationMessage, v1::TerminalMessage>;
+
+/// A peer that sends but does not read gets no more reasons queued than this.
+constexpr int max_queued_rejects = 8192;
+
+/// Counts refusals, and logs them at a rate that a bad peer cannot raise. Thread-safe.
+class Refusals {
+public:
+    void note(std::uint32_t terminal, std::string_view reason) {
+        const std::scoped_lock lock(mutex_);
+        count_.add();
+        if (limiter_.admit() > 0) {
+            runtime::log_warning("refused terminal {}: {}", terminal, reason);
+        }
+    }
+    std::uint64_t count() const { return count_.value(); }
+
+private:
+    std::mutex mutex_;
+    runtime::Counter count_;
+    runtime::RateLimiter limiter_;
+};
+
+/// One process's terminals.
+class Call {
+public:
+    Call(const LinkServer::Terms& terms, Roster& roster, Refusals& refusals,
+         grpc::ServerContext& context)
+        : terms_(terms), roster_(roster), refusals_(refusals), context_(context) {}
+
+    void serve(Stream& stream) {
+        runtime::name_this_thread("link-read");
+        std::jthread writer([&](const std::stop_token& stop) { write(stream, stop); });
+        for (v1::TerminalMessage message; stream.Read(&message);) {
+            silence_.heard();
+            handle(message);
+        }
+        writer.request_stop();
+        bell_->ring();
+
+        const std::scoped_lock lock(mutex_);
+        if (!terminals_.empty()) {
+            runtime::log_warning("lost {} terminals with their link", terminals_.size());
+        }
+        while (!terminals_.empty()) {
+            dismiss(terminals_.begin()->first);
+        }
+    }
+
+    void end_if_silent() {
+        if (silence_.expired()) {
+            context_.TryCancel();
+        }
+    }
+
+private:
+    struct Terminal {
+        std::shared_ptr<Session> session;
+        feedback::MarginControl margin{};
+    };
+
+    void handle(const v1::TerminalMessage& message) {
+        const std::scoped_lock lock(mutex_);
+        const std::size_t at_start = terminals_.size();
+        for (const std::uint32_t terminal : message.leaves()) {
+            dismiss(terminal);
+        }
+        const std::size_t stayed = terminals_.size();
+        for (const v1::Attach& attach : message.attaches()) {
+            attempt(attach.terminal(), [&] { admit(attach); });
+        }
+        if (at_start != stayed) {
+            runtime::log_info("{} terminals left", at_start - stayed);
+        }
+        if (terminals_.size() > stayed) {
+            runtime::log_info("{} terminals attached", terminals_.size() - stayed);
+        }
+        for (const v1::Report& report : message.reports()) {
+            attempt(report.terminal(), [&] { take(report); });
+        }
+        if (replies_.accepts_size() + replies_.rejects_size() > 0) {
+            bell_->ring();
+        }
+    }
+
+    /// A fault costs the terminal its attachment, and nobody else anything.
+    template <typename Action>
+    void attempt(std::uint32_t terminal, const Action& action) {
+        try {
+            action();
+        } catch (const std::runtime_error& error) {
+            dismiss(terminal);
+            refusals_.note(terminal, error.what());
+            if (replies_.rejects_size() < max_queued_rejects) {
+                v1::Reject& reject = *replies_.add_rejects();
+                reject.set_terminal(terminal);
+                reject.set_reason(error.what());
+            }
+        }
+    }
+
+    void admit(const v1::Attach& attach) {
+        if (attach.sample_rate() != terms_.sample_rate) {
+            throw runtime::InputError(fmt::format(
+                "its sample rate is {:g} MS/s, and the cell's is {:g}; change radio.sample_rate",
+                attach.sample_rate() / 1e6, terms_.sample_rate / 1e6));
+        }
+        dismiss(attach.terminal());  // on the same call, a second attach starts afresh
+        const auto session = roster_.admit(attach.terminal(), attach.name(), bell_);
+        terminals_[attach.terminal()] = {session};
+
+        v1::Accept& accept = *replies_.add_accepts();
+        accept.set_terminal(attach.terminal());
+        accept.set_session(session->token);
+        link::encode(terms_.cell, *accept.mutable_cell());
+    }
+
+    void dismiss(std::uint32_t terminal) {
+        if (const auto entry = terminals_.extract(terminal)) {
+            roster_.dismiss(*entry.mapped().session);
+        }
+    }
+
+    void take(const v1::Report& report) {
+        if (!terminals_.contains(report.terminal())) {
+            throw link::MalformedMessage("it reported without being attached on this call");
+        }
+        Terminal& terminal = terminals_.at(report.terminal());
+        Session& session = *terminal.session;
+        Session::Feedback& feedback = session.feedback.draft();
+        link::decode(report, terms_.csi_bytes, feedback.report.emplace());
+        if (report.has_acknowledgement()) {
+            link::decode(report.acknowledgement(), session.acks.draft());
+            session.acks.publish();
+        }
+
+        const auto symbols = static_cast<std::uint32_t>(report.symbols() - session.symbols.value());
+        const auto errors =
+            static_cast<std::uint32_t>(report.symbol_errors() - session.symbol_errors.value());
+        if (errors > symbols) {
+            throw link::MalformedMessage(
+                fmt::format("it reported {} errors in {} symbols", errors, symbols));
+        }
+        session.symbols.add(symbols);
+        session.symbol_errors.add(errors);
+        terminal.margin.update(symbols, errors, session.target.sep());
+        session.margin_db = feedback.margin_db = terminal.margin.margin_db();
+        session.noise_dbfs = report.noise_dbfs();
+        session.feedback.publish();
+    }
+
+    void write(Stream& stream, const std::stop_token& stop) {
+        runtime::name_this_thread("link-write");
+        v1::BaseStationMessage message;
+        do {
+            bell_->wait(runtime::SilenceWatch::heartbeat);
+            message.Clear();
+            const std::scoped_lock lock(mutex_);
+            message.Swap(&replies_);
+            for (const auto& [id, terminal] : terminals_) {
+                while (const auto grant = terminal.session->grants.pop()) {
+                    v1::Grant& encoded = *message.add_grants();
+                    encoded.set_terminal(id);
+                    link::encode(*grant, terms_.groups, encoded);
+                }
+            }
+        } while (!stop.stop_requested() && stream.Write(message));
+    }
+
+    const LinkServer::Terms& terms_;
+    Roster& roster_;
+    Refusals& refusals_;
+    grpc::ServerContext& context_;
+    runtime::SilenceWatch silence_;
+    const std::shared_ptr<runtime::Doorbell> bell_ = std::make_shared<runtime::Doorbell>();
+
+    std::mutex mutex_;  ///< Between the reader and the writer; guards all below.
+    std::map<std::uint32_t, Terminal> terminals_;
+    v1::BaseStationMessage replies_;
+};
+
+class Service final : public v1::Link::Service {
+public:
+    Service(const LinkServer::Terms& terms, Roster& roster) : terms_(terms), roster_(roster) {}
+
+    grpc::Status Connect(grpc::ServerContext* context, Stream* stream) override {
+        Call call(terms_, roster_, refusals_, *context);
+        std::unique_lock lock(mutex_);
+        calls_.insert(&call);
+        lock.unlock();
+        call.serve(*stream);
+        lock.lock();
+        calls_.erase(&call);
+        return grpc::Status::OK;
+    }
+
+    void end_silent_calls() {
+        const std::scoped_lock lock(mutex_);
+        for (Call* call : calls_) {
+            call->end_if_silent();
+        }
+    }
+
+    const Refusals& refusals() const { return refusals_; }
+
+private:
+    const LinkServer::Terms terms_;
+    Roster& roster_;
+    Refusals refusals_;
+    std::mutex mutex_;
+    std::set<Call*> calls_;
+};
+
+}  // namespace
+
+struct LinkServer::State {
+    State(const std::string& address, const Terms& terms, Roster& roster)
+        : service(terms, roster), server(address, service) {}
+
+    Service service;
+    runtime::RpcServer server;
+};
+
+LinkServer::LinkServer(const std::string& address, const Terms& terms, Roster& roster)
+    : state_(std::make_unique<State>(address, terms, roster)) {}
+
+LinkServer::~LinkServer() = default;
+
+void LinkServer::tend() {
+    state_->service.end_silent_calls();
+}
+
+std::uint64_t LinkServer::rejected_messages() const {
+    return state_->service.refusals().count();
+}
+
+}  // namespace chipcell::bs

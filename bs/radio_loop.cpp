@@ -1,0 +1,66 @@
+#include "bs/radio_loop.hpp"
+
+#include "runtime/thread.hpp"
+
+namespace chipcell::bs {
+
+using namespace std::chrono_literals;
+
+RadioLoop::RadioLoop(radio::Radio& radio, Downlink& downlink, const air::FrameFormat& format,
+                     int lead_frames)
+    : radio_(radio),
+      downlink_(downlink),
+      frame_samples_(format.frame_samples()),
+      lead_frames_(lead_frames),
+      received_(format.frame_samples() / 3),
+      thread_([this](const std::stop_token& stop) { run(stop); }) {}
+
+RadioLoop::Totals RadioLoop::totals() {
+    const std::scoped_lock lock(readers_);
+    published_.refresh();
+    return published_.latest();
+}
+
+void RadioLoop::run(const std::stop_token& stop) noexcept {
+    runtime::name_this_thread("radio");
+    runtime::flush_subnormals_to_zero();
+    while (!stop.stop_requested()) {
+        const radio::ReadResult read = radio_.read(received_, 100ms);
+        if (read.status == radio::ReadStatus::ok) {
+            serve_frames_due(read.time + read.count);
+        } else if (read.status != radio::ReadStatus::overflow) {
+            std::this_thread::sleep_for(1ms);  // some drivers fail at once, again and again
+        }
+    }
+}
+
+void RadioLoop::serve_frames_due(Ticks received) noexcept {
+    const std::int64_t last_due = received / frame_samples_ + lead_frames_;
+    if (!next_frame_ || *next_frame_ > last_due + 1) {  // the start, or a clock that was set back
+        next_frame_ = last_due;
+    }
+    while (*next_frame_ <= last_due) {
+        // Frames whose time has passed are not made at all, which is how the loop catches up.
+        const std::int64_t on_air = radio_.now().value_or(received) / frame_samples_;
+        const std::int64_t passed = std::min(on_air, last_due) + 1 - *next_frame_;
+        const std::int64_t count = std::max<std::int64_t>(passed, 1);
+        totals_.late_frames += passed <= 0 && send(*next_frame_) ? 0 : count;
+        totals_.late_frames += radio_.poll_tx_events().late;
+        totals_.due_frames += count;
+        *next_frame_ += count;
+
+        totals_.downlink = downlink_.totals();
+        published_.publish(totals_);
+    }
+}
+
+bool RadioLoop::send(std::int64_t frame) noexcept {
+    const auto start = std::chrono::steady_clock::now();
+    const auto samples = downlink_.make_frame(static_cast<std::uint32_t>(frame));
+    totals_.making_time += std::chrono::steady_clock::now() - start;
+
+    const Ticks time = frame * frame_samples_;
+    return radio_.now().value_or(0) < time && radio_.write(samples, time) == radio::WriteStatus::ok;
+}
+
+}  // namespace chipcell::bs

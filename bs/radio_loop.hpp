@@ -1,0 +1,46 @@
+#pragma once
+
+#include <thread>
+
+#include "bs/downlink.hpp"
+#include "radio/radio.hpp"
+
+namespace chipcell::bs {
+
+/// The radio thread. Received samples are its clock: it makes each frame a set lead ahead of them,
+/// and sends it as a timed burst. Frame n starts at tick n·frame_samples.
+class RadioLoop {
+public:
+    struct Totals {
+        std::uint64_t due_frames = 0;
+        std::uint64_t late_frames = 0;
+        std::chrono::nanoseconds making_time{0};
+        DownlinkTotals downlink;
+    };
+
+    /// Runs until destroyed.
+    RadioLoop(radio::Radio& radio, Downlink& downlink, const air::FrameFormat& format,
+              int lead_frames);
+
+    /// From any thread but the radio's.
+    Totals totals();
+
+private:
+    void run(const std::stop_token& stop) noexcept;
+    void serve_frames_due(Ticks received) noexcept;
+    bool send(std::int64_t frame) noexcept;
+
+    radio::Radio& radio_;
+    Downlink& downlink_;
+    const Ticks frame_samples_;
+    const int lead_frames_;
+    std::vector<Complex> received_;
+    std::optional<std::int64_t> next_frame_;
+    Totals totals_;
+
+    runtime::Mailbox<Totals> published_;
+    std::mutex readers_;
+    std::jthread thread_;
+};
+
+}  // namespace chipcell::bs

@@ -1,0 +1,70 @@
+#include "bs/roster.hpp"
+
+#include <random>
+
+#include "link/messages.hpp"
+
+namespace chipcell::bs {
+
+using runtime::InputError;
+
+Roster::Roster(RosterConfig config)
+    : config_(std::move(config)),
+      arrivals_(config_.max_terminals),
+      tokens_(std::random_device{}()) {}
+
+std::shared_ptr<Session> Roster::admit(std::uint32_t terminal, const std::string& name,
+                                       std::shared_ptr<runtime::Doorbell> granted) {
+    if (terminal < 1 || terminal > link::max_terminal_id) {
+        throw InputError(fmt::format("its id must be 1 to {}", link::max_terminal_id));
+    }
+    if (name.size() > link::max_terminal_name_bytes) {
+        throw InputError(fmt::format("its name has {} bytes; the limit is {}", name.size(),
+                                     link::max_terminal_name_bytes));
+    }
+    const std::scoped_lock lock(mutex_);
+    if (attached_.contains(terminal)) {
+        throw InputError("a terminal with that id is already attached; change terminals.first_id");
+    }
+    if (std::ssize(attached_) == capacity()) {
+        throw InputError(fmt::format("the cell is full: cell.max_terminals = {}", capacity()));
+    }
+    const int id = static_cast<int>(terminal);
+    auto session = std::make_shared<Session>(id, name, static_cast<std::uint32_t>(tokens_.next()),
+                                             config_.target_of(id), std::move(granted));
+    if (!arrivals_.push(session)) {
+        throw InputError("too many terminals are attaching at once");
+    }
+    return attached_[terminal] = session;
+}
+
+void Roster::dismiss(Session& session) {
+    session.outbox.close();
+    const std::scoped_lock lock(mutex_);
+    departed_.push_back(std::move(attached_.extract(session.id).mapped()));
+}
+
+std::shared_ptr<Session> Roster::find(std::uint32_t terminal) const {
+    const std::scoped_lock lock(mutex_);
+    return attached_.contains(terminal) ? attached_.at(terminal) : nullptr;
+}
+
+std::vector<std::shared_ptr<Session>> Roster::sessions() const {
+    const std::scoped_lock lock(mutex_);
+    std::vector<std::shared_ptr<Session>> list;
+    list.reserve(attached_.size());
+    for (const auto& entry : attached_) {
+        list.push_back(entry.second);
+    }
+    return list;
+}
+
+void Roster::tend() {
+    const std::scoped_lock lock(mutex_);
+    std::erase_if(departed_, [](const auto& session) { return session.use_count() == 1; });
+    for (const auto& entry : attached_) {
+        entry.second->outbox.tend();
+    }
+}
+
+}  // namespace chipcell::bs

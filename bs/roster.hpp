@@ -1,0 +1,44 @@
+#pragma once
+
+#include <mutex>
+
+#include "bs/config.hpp"
+#include "bs/session.hpp"
+#include "dsp/random.hpp"
+
+namespace chipcell::bs {
+
+/// The attached terminals. Thread-safe; only next_arrival() is for the radio thread.
+class Roster {
+public:
+    explicit Roster(RosterConfig config);
+
+    int capacity() const { return config_.max_terminals; }
+
+    /// Throws runtime::InputError, with a reason for the terminal, if it may not attach.
+    std::shared_ptr<Session> admit(std::uint32_t terminal, const std::string& name,
+                                   std::shared_ptr<runtime::Doorbell> granted);
+    void dismiss(Session& session);
+
+    std::shared_ptr<Session> find(std::uint32_t terminal) const;
+    /// By rising id.
+    std::vector<std::shared_ptr<Session>> sessions() const;
+
+    /// Frees the sessions that all other threads have let go of, so that the radio thread never
+    /// has to. Call it now and then.
+    void tend();
+
+    /// A session that the radio thread has not seen yet, or null. Lock-free.
+    std::shared_ptr<Session> next_arrival() noexcept { return arrivals_.pop().value_or(nullptr); }
+
+private:
+    const RosterConfig config_;
+    runtime::SpscQueue<std::shared_ptr<Session>> arrivals_;
+
+    mutable std::mutex mutex_;
+    std::map<std::uint32_t, std::shared_ptr<Session>> attached_;
+    std::vector<std::shared_ptr<Session>> departed_;
+    dsp::Random tokens_;
+};
+
+}  // namespace chipcell::bs

@@ -1,0 +1,131 @@
+#include "link/control_server.hpp"
+
+#include <thread>
+
+#include "chipcell/v1/control.grpc.pb.h"
+#include "dsp/kernels.hpp"
+#include "runtime/log.hpp"
+#include "runtime/program.hpp"
+#include "runtime/rpc.hpp"
+
+namespace chipcell::link {
+namespace {
+
+using grpc::StatusCode;
+
+constexpr std::chrono::milliseconds receive_poll_interval{5};
+
+std::span<const std::uint8_t> bytes_of(const std::string& data) {
+    return {reinterpret_cast<const std::uint8_t*>(data.data()), data.size()};
+}
+
+v1::ReceiveReply reply_for(const TransferEvent& event) {
+    v1::ReceiveReply reply;
+    switch (event.type) {
+        case RecordType::begin:
+            reply.set_begin(event.text);
+            break;
+        case RecordType::data:
+            reply.set_data(event.data.data(), event.data.size());
+            break;
+        case RecordType::end:
+            reply.set_end(v1::ReceiveReply::END_COMPLETE);
+            break;
+        case RecordType::abort:
+            reply.set_end(v1::ReceiveReply::END_ABORTED);
+            break;
+    }
+    return reply;
+}
+
+class Service final : public v1::Control::Service {
+public:
+    explicit Service(Controlled& daemon) : daemon_(daemon) {}
+
+    grpc::Status GetStatus(grpc::ServerContext* /*context*/,
+                           const v1::GetStatusRequest* /*request*/, v1::Status* status) override {
+        status->set_version(std::string(runtime::version()));
+        status->set_simd(std::string(dsp::simd_target()));
+        daemon_.describe(*status);
+        return grpc::Status::OK;
+    }
+
+    grpc::Status Send(grpc::ServerContext* context, grpc::ServerReader<v1::SendRequest>* reader,
+                      v1::SendReply* reply) override {
+        v1::SendRequest request;
+        if (!reader->Read(&request) || !is_transfer_name(request.name())) {
+            return {StatusCode::INVALID_ARGUMENT,
+                    "the first message needs a name of 1 to 255 bytes that is safe for a file"};
+        }
+        const std::uint32_t terminal = request.terminal();
+        const auto outbox = daemon_.outbox(terminal);
+        if (!outbox) {
+            return {StatusCode::NOT_FOUND,
+                    fmt::format("terminal {} is not attached to this daemon", terminal)};
+        }
+
+        Outbox::Transfer transfer(*outbox, [context] { return context->IsCancelled(); });
+        bool going = transfer.begin(request.name());
+        while ((going = going && transfer.write(bytes_of(request.data())))) {
+            reply->set_bytes(reply->bytes() + request.data().size());
+            if (request.last()) {
+                break;
+            }
+            if (!reader->Read(&request)) {
+                return {StatusCode::INVALID_ARGUMENT, "the call ended without a `last` message"};
+            }
+        }
+        if (!going || !transfer.finish()) {
+            return {
+                StatusCode::ABORTED,
+                fmt::format("terminal {} left before it had acknowledged everything", terminal)};
+        }
+        return grpc::Status::OK;
+    }
+
+    grpc::Status Receive(grpc::ServerContext* context, const v1::ReceiveRequest* request,
+                         grpc::ServerWriter<v1::ReceiveReply>* writer) override {
+        const auto inbox = daemon_.inbox(request->terminal());
+        if (!inbox) {
+            return {StatusCode::NOT_FOUND,
+                    fmt::format("this daemon does not host terminal {}", request->terminal())};
+        }
+        Inbox::Reader reader(*inbox);
+        if (!reader) {
+            return {StatusCode::FAILED_PRECONDITION,
+                    fmt::format("terminal {} already has a receiver", request->terminal())};
+        }
+        try {
+            while (!context->IsCancelled()) {
+                if (const auto event = reader.next()) {
+                    writer->Write(reply_for(*event));
+                } else {
+                    std::this_thread::sleep_for(receive_poll_interval);
+                }
+            }
+        } catch (const std::runtime_error& error) {
+            return {StatusCode::DATA_LOSS, error.what()};
+        }
+        return grpc::Status::CANCELLED;
+    }
+
+private:
+    Controlled& daemon_;
+};
+
+}  // namespace
+
+struct ControlServer::State {
+    State(const std::string& address, Controlled& daemon)
+        : service(daemon), server(address, service) {}
+
+    Service service;
+    runtime::RpcServer server;
+};
+
+ControlServer::ControlServer(const std::string& address, Controlled& daemon)
+    : state_(std::make_unique<State>(address, daemon)) {}
+
+ControlServer::~ControlServer() = default;
+
+}  // namespace chipcell::link

@@ -1,0 +1,62 @@
+#include "link/inbox.hpp"
+
+#include "runtime/log.hpp"
+
+namespace chipcell::link {
+
+void Inbox::open(std::shared_ptr<ArqReceiver> arq) {
+    close();
+    const std::scoped_lock lock(mutex_);
+    streams_.push_back({std::move(arq)});
+}
+
+void Inbox::close() {
+    const std::scoped_lock lock(mutex_);
+    if (streams_.empty() || streams_.back().closed) {
+        return;
+    }
+    streams_.back().closed = true;
+    const std::uint64_t received = streams_.back().arq->received();
+    if (received == 0) {
+        streams_.pop_back();
+    } else if (streams_.size() > max_unread_attachments) {
+        runtime::log_warning("dropped {} received bytes: nothing has read those of {} attachments",
+                             received, max_unread_attachments);
+        streams_.pop_back();
+    }
+}
+
+std::optional<TransferEvent> Inbox::next_event() {
+    const std::scoped_lock lock(mutex_);
+    buffer_.resize(max_record_data_bytes);
+    while (!streams_.empty()) {
+        Stream& stream = streams_.front();
+        if (auto event = stream.decoder.next(undecoded_)) {
+            return event;
+        }
+        undecoded_ = std::span(buffer_).first(stream.arq->read(buffer_));
+        if (undecoded_.empty() && stream.closed) {
+            streams_.pop_front();
+            return TransferEvent{RecordType::abort, "the terminal lost its attachment"};
+        }
+        if (undecoded_.empty()) {
+            break;
+        }
+    }
+    return std::nullopt;
+}
+
+Inbox::Reader::Reader(Inbox& inbox) : inbox_(inbox), turn_(inbox.turn_, std::try_to_lock) {}
+
+std::optional<TransferEvent> Inbox::Reader::next() {
+    while (auto event = inbox_.next_event()) {
+        if (in_transfer_ || event->type == RecordType::begin) {
+            in_transfer_ = event->type == RecordType::begin || event->type == RecordType::data;
+            inbox_.delivered_.add(event->data.size());
+            return event;
+        }
+    }
+    return std::nullopt;
+}
+
+}  // namespace chipcell::link

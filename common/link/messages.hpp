@@ -1,0 +1,51 @@
+#pragma once
+
+#include "link/arq.hpp"
+#include "waveform/downlink.hpp"
+
+namespace chipcell::v1 {
+class Acknowledgement;
+class Cell;
+class Grant;
+class Report;
+}  // namespace chipcell::v1
+
+/// Between link.proto's messages and the fixed-size structs of the real-time threads. Whatever
+/// comes from the other daemon is checked here: decode() throws MalformedMessage, naming the field.
+namespace chipcell::link {
+
+class MalformedMessage : public std::runtime_error {
+public:
+    using std::runtime_error::runtime_error;
+};
+
+inline constexpr int max_terminal_id = 65535;
+inline constexpr std::size_t max_terminal_name_bytes = 64;
+inline constexpr int max_epoch_frames = 64;
+
+/// What a terminal is told of the cell when it attaches.
+struct CellInfo {
+    std::uint16_t id = 0;
+    int epoch_frames = 4;
+    int report_lead_frames = 6;
+    waveform::CellParameters parameters;
+};
+
+/// Whether a report's noise figure is one that a base station takes.
+constexpr bool is_credible_noise(float noise_dbfs) {
+    return noise_dbfs >= -160 && noise_dbfs <= 40;
+}
+
+void encode(const CellInfo& cell, v1::Cell& message);
+CellInfo decode(const v1::Cell& message);
+
+void encode(const waveform::Grant& grant, int groups, v1::Grant& message);
+waveform::Grant decode(const v1::Grant& message, int groups);
+
+void encode(const waveform::ChannelReport& report, v1::Report& message);
+void decode(const v1::Report& message, int csi_bytes, waveform::ChannelReport& report);
+
+void encode(const Ack& ack, v1::Acknowledgement& message);
+void decode(const v1::Acknowledgement& message, Ack& ack);
+
+}  // namespace chipcell::link

@@ -1,0 +1,97 @@
+#pragma once
+
+#include <memory>
+#include <span>
+#include <string_view>
+
+#include "air/demodulator.hpp"
+#include "air/frame_builder.hpp"
+#include "dsp/executor.hpp"
+#include "precoding/precoder.hpp"
+#include "waveform/grant.hpp"
+
+/// All that the daemons know of a downlink waveform.
+namespace chipcell::waveform {
+
+/// What both ends must agree on. The base station sends it at attach.
+struct CellParameters {
+    int waveform = 0;  ///< an index into downlink_names(), as in the frame header
+    int csi_bits = 3;
+    int signature_degree = 8;
+    std::uint64_t signature_seed = 1;
+
+    bool operator==(const CellParameters&) const = default;
+};
+
+struct TransmitterOptions {
+    precoding::PrecoderOptions precoder;
+    /// The most that a frame's data may have, as mean sample power over the data part.
+    double power_budget_dbfs = -15;
+};
+
+/// One terminal in one epoch.
+struct User {
+    /// Null if there is none that is fresh enough; then the grant has no streams.
+    const ChannelReport* report = nullptr;
+    precoding::SepTarget target;
+    float margin_db = 0;
+    Grant grant;
+    /// The current frame's grant.block_bytes().
+    std::span<const std::uint8_t> block;
+};
+
+struct EpochPlan {
+    int streams = 0;
+    int shed_for_conditioning = 0;
+    int shed_for_power = 0;
+};
+
+struct FrameCost {
+    int vectors = 0;
+    double energy = 0;     ///< Σ|x|² over the data subcarriers and symbols
+    double zf_energy = 0;  ///< its mean under zero forcing
+};
+
+/// Allocates only when constructed.
+class DownlinkTransmitter {
+public:
+    virtual ~DownlinkTransmitter() = default;
+
+    /// The length of a valid report's CSI. From any thread.
+    virtual int csi_bytes() const noexcept = 0;
+
+    /// The grants come with the streams that the scheduler dealt. Takes back those that cannot be
+    /// served, and sets the report, modulation and amplitude of each.
+    virtual EpochPlan plan(std::uint32_t epoch, std::span<User> users) noexcept = 0;
+
+    /// Writes one frame's data part, for the users of the last plan.
+    virtual FrameCost transmit(std::span<const User> users, air::FrameBuilder& frame) noexcept = 0;
+};
+
+/// Allocates only when constructed.
+class DownlinkReceiver {
+public:
+    virtual ~DownlinkReceiver() = default;
+
+    /// Sees every frame, granted or not.
+    virtual void observe(const air::ReceivedFrame& frame) noexcept = 0;
+
+    /// Describes the channel as it is expected `frames_ahead` of the last frame observed.
+    virtual void report(float frames_ahead, ChannelReport& report) noexcept = 0;
+
+    /// Decides the grant.block_bytes() of `block`. False if the grant names an unknown report.
+    virtual bool receive(const air::ReceivedFrame& frame, const Grant& grant,
+                         std::span<std::uint8_t> block) noexcept = 0;
+};
+
+std::span<const std::string_view> downlink_names();
+
+/// These throw on a parameter out of range. `format` and `workers` must outlive the result.
+std::unique_ptr<DownlinkTransmitter> make_transmitter(const air::FrameFormat& format,
+                                                      const CellParameters& cell,
+                                                      const TransmitterOptions& options,
+                                                      dsp::Executor& workers);
+std::unique_ptr<DownlinkReceiver> make_receiver(const air::FrameFormat& format,
+                                                const CellParameters& cell);
+
+}  // namespace chipcell::waveform

@@ -1,0 +1,111 @@
+#include "waveform/sep_receiver.hpp"
+
+#include <algorithm>
+
+#include "dsp/bits.hpp"
+#include "dsp/kernels.hpp"
+
+namespace chipcell::waveform {
+namespace {
+
+constexpr int noise_memory_frames = 16;
+
+/// ε over the ratio of noise to pilot power. 2 would be each subcarrier's own MMSE weight, but its
+/// bias brings back the other streams.
+constexpr float regularisation = 1.0F;
+
+}  // namespace
+
+SepReceiver::SepReceiver(const air::FrameFormat& format, const CellParameters& cell)
+    : format_(format),
+      signatures_(format.groups(), cell),
+      quantiser_(cell.csi_bits),
+      predictor_(format.tones()),
+      levels_(format.data_tones().size()),
+      magnitudes_(format.data_tones().size()),
+      chips_(air::group_size),
+      streams_(format.data_tones().size()) {
+    for (SentReport& report : sent_) {
+        report.csi.resize(quantiser_.packed_bytes(static_cast<int>(levels_.size())));
+    }
+}
+
+void SepReceiver::observe(const air::ReceivedFrame& frame) noexcept {
+    last_frame_ = frame.header.frame;
+    predictor_.observe(last_frame_, frame.gain);
+    frames_averaged_ = std::min(frames_averaged_ + 1, noise_memory_frames);
+    noise_power_ += (frame.noise_power - noise_power_) / static_cast<float>(frames_averaged_);
+}
+
+void SepReceiver::report(float frames_ahead, ChannelReport& report) noexcept {
+    std::ranges::transform(format_.data_tones(), magnitudes_.begin(),
+                           [&](int tone) { return predictor_.magnitude(tone, frames_ahead); });
+    SentReport& sent = sent_[reports_++ % sent_.size()];
+    const float mean_gain = quantiser_.pack(magnitudes_, sent.csi);
+    sent.frame = last_frame_;
+
+    report.frame = last_frame_;
+    report.noise_dbfs = static_cast<float>(to_db(noise_power_ / mean_gain));
+    report.csi_bytes = static_cast<int>(sent.csi.size());
+    std::ranges::copy(sent.csi, report.csi.begin());
+}
+
+bool SepReceiver::recall(std::uint32_t report) noexcept {
+    if (recalled_ != report) {
+        const auto* sent = std::ranges::find(sent_, report, &SentReport::frame);
+        if (sent == sent_.end()) {
+            return false;
+        }
+        quantiser_.unpack(sent->csi, levels_);
+        recalled_ = report;
+    }
+    return true;
+}
+
+void SepReceiver::realign(const air::ReceivedFrame& frame, int index, Series& out) const noexcept {
+    const int tone = format_.data_tones()[index];
+    const float pilot = frame.header.pilot_amplitude();
+    const float epsilon = regularisation * noise_power_ / (pilot * pilot);
+    for (int i = 0; i < air::data_symbols; ++i) {
+        const int symbol = air::data_symbol(i);
+        const Complex gain = frame.channel(symbol, tone);
+        out[i] = times(frame.symbol(symbol)[tone], std::conj(gain)) *
+                 (levels_[index] / (power_of(gain) + epsilon));
+    }
+}
+
+bool SepReceiver::receive(const air::ReceivedFrame& frame, const Grant& grant,
+                          std::span<std::uint8_t> block) noexcept {
+    if (!recall(grant.report)) {
+        return false;
+    }
+    std::size_t streams = 0;
+    for (int group = 0; group < format_.groups(); ++group) {
+        std::uint32_t realigned = 0;
+        for_each_bit(grant.streams[group], [&](int stream) {
+            const std::uint32_t used = signatures_.chips(group, stream);
+            for_each_bit(used & ~realigned, [&](int chip) {
+                realign(frame, format_.data_index(group, chip), chips_[chip]);
+            });
+            realigned |= used;
+
+            const auto signature = signatures_.values(grant.epoch, group, stream);
+            Series& sum = streams_[streams++];
+            sum = {};
+            for_each_bit(used, [&](int chip) {
+                dsp::accumulate(chips_[chip], signature[chip] / grant.amplitude, sum);
+            });
+        });
+    }
+
+    dsp::BitWriter bits(block);
+    for (int symbol = 0; symbol < air::data_symbols; ++symbol) {
+        for (const Series& stream : std::span(streams_).first(streams)) {
+            bits.put(dsp::decide(stream[symbol], grant.modulation),
+                     dsp::bits_per_symbol(grant.modulation));
+        }
+    }
+    return true;
+}
+
+}  // namespace chipcell::waveform

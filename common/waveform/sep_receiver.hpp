@@ -1,0 +1,53 @@
+#pragma once
+
+#include "feedback/magnitudes.hpp"
+#include "feedback/predictor.hpp"
+#include "waveform/sep_signatures.hpp"
+
+namespace chipcell::waveform {
+
+/// The terminal's side of the `sep` waveform.
+///
+/// The base station precoded for the magnitudes q that this terminal reported, while the channel
+/// is now h. Weighting each subcarrier by q·conj(h)/(|h|² + ε) turns h into q, so phases need no
+/// feedback and an aged report only enhances noise. Despreading then leaves the symbol alone.
+class SepReceiver final : public DownlinkReceiver {
+public:
+    SepReceiver(const air::FrameFormat& format, const CellParameters& cell);
+
+    void observe(const air::ReceivedFrame& frame) noexcept override;
+    void report(float frames_ahead, ChannelReport& report) noexcept override;
+    bool receive(const air::ReceivedFrame& frame, const Grant& grant,
+                 std::span<std::uint8_t> block) noexcept override;
+
+private:
+    /// One chip's or one stream's values through a frame.
+    using Series = std::array<Complex, air::data_symbols>;
+
+    struct SentReport {
+        std::optional<std::uint32_t> frame;
+        std::vector<std::uint8_t> csi;
+    };
+
+    bool recall(std::uint32_t report) noexcept;
+    void realign(const air::ReceivedFrame& frame, int index, Series& out) const noexcept;
+
+    const air::FrameFormat& format_;
+    SepSignatures signatures_;
+    feedback::MagnitudeQuantiser quantiser_;
+    feedback::ChannelPredictor predictor_;
+    std::uint32_t last_frame_ = 0;
+    float noise_power_ = 0;
+    int frames_averaged_ = 0;
+
+    std::array<SentReport, 64> sent_;
+    std::size_t reports_ = 0;
+    std::optional<std::uint32_t> recalled_;
+    std::vector<float> levels_;  ///< of the recalled report, by data index
+
+    std::vector<float> magnitudes_;
+    std::vector<Series> chips_;
+    std::vector<Series> streams_;
+};
+
+}  // namespace chipcell::waveform

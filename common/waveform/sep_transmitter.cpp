@@ -1,0 +1,208 @@
+#include "waveform/sep_transmitter.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+#include "dsp/bits.hpp"
+#include "dsp/random.hpp"
+
+namespace chipcell::waveform {
+namespace {
+
+using air::data_symbols;
+using air::group_size;
+
+/// A frame's power depends on its symbols, which a plan cannot know. Plans keep this far below
+/// the budget, so that hardly any frame has to be muted.
+constexpr double headroom_db = 1.5;
+
+/// The amplitude of the noise that the precoder must overcome, in the transmitter's units.
+float noise_amplitude(const User& user) {
+    return std::pow(10.0F, (user.report->noise_dbfs + user.margin_db) / 20);
+}
+
+}  // namespace
+
+SepTransmitter::Group::Group(const precoding::PrecoderOptions& options)
+    : precoder({group_size, group_size}, options),
+      levels(data_symbols * group_size),
+      chips(data_symbols * group_size) {
+    rows.reserve(group_size);
+    targets.reserve(group_size);
+    channel.reserve(group_size * group_size);
+}
+
+void SepTransmitter::Group::shed(int row) noexcept {
+    rows.erase(rows.begin() + row);
+    targets.erase(targets.begin() + row);
+    channel.erase(channel.begin() + row * group_size, channel.begin() + (row + 1) * group_size);
+}
+
+precoding::PrecodeReport SepTransmitter::Group::precode() noexcept {
+    return precoder.precode(std::span(levels).first(data_symbols * rows.size()), chips);
+}
+
+/// The mean |x|² of one frame of random symbols.
+double SepTransmitter::Group::probe_power(std::uint32_t epoch) noexcept {
+    dsp::Random random(epoch);
+    for (std::size_t i = 0; i < data_symbols * rows.size(); ++i) {
+        const dsp::Modulation modulation = targets[i % rows.size()].modulation();
+        levels[i] = dsp::symbol_of(random.below(1 << dsp::bits_per_symbol(modulation)), modulation);
+    }
+    return precode().power / data_symbols;
+}
+
+SepTransmitter::SepTransmitter(const air::FrameFormat& format, const CellParameters& cell,
+                               const TransmitterOptions& options, dsp::Executor& workers)
+    : format_(format),
+      workers_(workers),
+      signatures_(format.groups(), cell),
+      quantiser_(cell.csi_bits),
+      group_budget_(from_db(options.power_budget_dbfs - headroom_db) * format.fft_size() /
+                    format.groups()),
+      lanes_(format.data_tones().size()),
+      magnitudes_(format.data_tones().size()),
+      symbol_(format.data_tones().size()) {
+    groups_.reserve(format.groups());
+    for (int group = 0; group < format.groups(); ++group) {
+        groups_.emplace_back(options.precoder);
+    }
+}
+
+int SepTransmitter::csi_bytes() const noexcept {
+    return quantiser_.packed_bytes(static_cast<int>(magnitudes_.size()));
+}
+
+EpochPlan SepTransmitter::plan(std::uint32_t epoch, std::span<User> users) noexcept {
+    for (Group& group : groups_) {
+        group.rows.clear();
+        group.targets.clear();
+        group.channel.clear();
+    }
+    for (int index = 0; index < std::ssize(users); ++index) {
+        if (users[index].grant.stream_count() > 0) {
+            add_rows(epoch, index, users[index]);
+        }
+    }
+    workers_.for_each(format_.groups(), [&](int group, int) { fit(groups_[group], epoch); });
+    complete_grants(users);
+
+    EpochPlan total;
+    for (const Group& group : groups_) {
+        total.streams += group.plan.streams;
+        total.shed_for_conditioning += group.plan.shed_for_conditioning;
+        total.shed_for_power += group.plan.shed_for_power;
+    }
+    return total;
+}
+
+// A row of H is the signature times the reported magnitudes, over the noise: then N0 = 1, and the
+// chips come out in the transmitter's units.
+void SepTransmitter::add_rows(std::uint32_t epoch, int index, const User& user) noexcept {
+    quantiser_.unpack(user.report->csi, magnitudes_);
+    const float gain = 1 / noise_amplitude(user);
+    for (int number = 0; number < format_.groups(); ++number) {
+        Group& group = groups_[number];
+        for_each_bit(user.grant.streams[number], [&](int stream) {
+            const auto signature = signatures_.values(epoch, number, stream);
+            for (int chip = 0; chip < group_size; ++chip) {
+                group.channel.push_back(gain * magnitudes_[format_.data_index(number, chip)] *
+                                        signature[chip]);
+            }
+            group.rows.push_back({index, stream});
+            group.targets.push_back(user.target);
+        });
+    }
+}
+
+// Sheds streams until the channel is well conditioned and the power is within the budget.
+void SepTransmitter::fit(Group& group, std::uint32_t epoch) const noexcept {
+    group.plan = {};
+    for (;;) {
+        if (const auto row = group.precoder.prepare(group.channel, group.targets).stream_to_shed) {
+            group.shed(*row);
+            ++group.plan.shed_for_conditioning;
+            continue;
+        }
+        // ZF's power is known in closed form, and is an upper bound. Most plans end here.
+        const double zf_power = group.precoder.zf_power();
+        const double power = zf_power <= group_budget_ ? zf_power : group.probe_power(epoch);
+        if (power <= group_budget_) {
+            group.plan.streams = static_cast<int>(group.rows.size());
+            return;
+        }
+
+        // The costliest go first. Near full load, each one's going makes all others much cheaper,
+        // so a round aims at only a part of the excess.
+        std::array<double, group_size> shares{};
+        for (int row = 0; row < std::ssize(group.rows); ++row) {
+            shares[row] = group.precoder.zf_power(row) / zf_power;
+        }
+        for (double wanted = (1 - group_budget_ / power) / 4; wanted > 0;) {
+            auto* const costliest = std::ranges::max_element(shares);
+            wanted -= *costliest;
+            group.shed(static_cast<int>(costliest - shares.begin()));
+            *std::shift_left(costliest, shares.end(), 1) = 0;
+            ++group.plan.shed_for_power;
+        }
+    }
+}
+
+void SepTransmitter::complete_grants(std::span<User> users) noexcept {
+    std::array<int, air::max_groups> next_row{};  // rows are in the order of their users
+    auto lane = lanes_.begin();
+    for (int index = 0; index < std::ssize(users); ++index) {
+        User& user = users[index];
+        user.grant.streams = {};
+        user.grant.modulation = user.target.modulation();
+        for (int number = 0; number < format_.groups(); ++number) {
+            Group& group = groups_[number];
+            const int rows = static_cast<int>(group.rows.size());
+            for (int& row = next_row[number]; row < rows && group.rows[row].user == index; ++row) {
+                user.grant.streams[number] |= 1U << group.rows[row].stream;
+                user.grant.report = user.report->frame;
+                user.grant.amplitude = group.precoder.scale(row) * noise_amplitude(user);
+                *lane++ = {&group.levels[row], rows};
+            }
+        }
+    }
+}
+
+FrameCost SepTransmitter::transmit(std::span<const User> users, air::FrameBuilder& frame) noexcept {
+    std::span<const Lane> lanes = lanes_;
+    for (const User& user : users) {
+        const auto own = lanes.first(user.grant.stream_count());
+        lanes = lanes.subspan(own.size());
+        const dsp::Modulation modulation = user.grant.modulation;
+        dsp::BitReader bits(user.block);
+        for (int symbol = 0; symbol < data_symbols; ++symbol) {
+            for (const Lane& lane : own) {
+                lane.first[symbol * lane.stride] =
+                    dsp::symbol_of(bits.take(dsp::bits_per_symbol(modulation)), modulation);
+            }
+        }
+    }
+
+    workers_.for_each(format_.groups(),
+                      [&](int group, int) { groups_[group].report = groups_[group].precode(); });
+
+    for (int symbol = 0; symbol < data_symbols; ++symbol) {
+        for (int number = 0; number < format_.groups(); ++number) {
+            const Complex* chips = &groups_[number].chips[symbol * group_size];
+            for (int chip = 0; chip < group_size; ++chip) {
+                symbol_[format_.data_index(number, chip)] = chips[chip];
+            }
+        }
+        frame.put_data(symbol, symbol_);
+    }
+
+    FrameCost cost;
+    for (const Group& group : groups_) {
+        cost.vectors += group.rows.empty() ? 0 : data_symbols;
+        cost.energy += group.report.power;
+        cost.zf_energy += data_symbols * group.precoder.zf_power();
+    }
+    return cost;
+}
+
+}  // namespace chipcell::waveform

@@ -1,0 +1,63 @@
+#pragma once
+
+#include "feedback/magnitudes.hpp"
+#include "waveform/sep_signatures.hpp"
+
+namespace chipcell::waveform {
+
+/// Sparse MC-CDMA, precoded so that each terminal only has to re-align to its report and despread.
+/// Each group is one precoding problem, and one task for the workers.
+class SepTransmitter final : public DownlinkTransmitter {
+public:
+    SepTransmitter(const air::FrameFormat& format, const CellParameters& cell,
+                   const TransmitterOptions& options, dsp::Executor& workers);
+
+    int csi_bytes() const noexcept override;
+    EpochPlan plan(std::uint32_t epoch, std::span<User> users) noexcept override;
+    FrameCost transmit(std::span<const User> users, air::FrameBuilder& frame) noexcept override;
+
+private:
+    struct Row {
+        int user;
+        int stream;
+    };
+
+    /// The first three vectors have one entry, or one row of H, for each stream in use.
+    struct Group {
+        explicit Group(const precoding::PrecoderOptions& options);
+        void shed(int row) noexcept;
+        precoding::PrecodeReport precode() noexcept;
+        double probe_power(std::uint32_t epoch) noexcept;
+
+        std::vector<Row> rows;
+        std::vector<precoding::SepTarget> targets;
+        std::vector<Complex> channel;
+        precoding::Precoder precoder;
+        std::vector<Complex> levels;  ///< by data symbol, then by row
+        std::vector<Complex> chips;   ///< by data symbol, then by chip
+        EpochPlan plan;
+        precoding::PrecodeReport report;
+    };
+
+    /// Where one stream's symbols go in its group's `levels`.
+    struct Lane {
+        Complex* first;
+        int stride;
+    };
+
+    void add_rows(std::uint32_t epoch, int index, const User& user) noexcept;
+    void fit(Group& group, std::uint32_t epoch) const noexcept;
+    void complete_grants(std::span<User> users) noexcept;
+
+    const air::FrameFormat& format_;
+    dsp::Executor& workers_;
+    SepSignatures signatures_;
+    feedback::MagnitudeQuantiser quantiser_;
+    double group_budget_;  ///< for a group's mean |x|²
+    std::vector<Group> groups_;
+    std::vector<Lane> lanes_;  ///< by user, then in the order of its block
+    std::vector<float> magnitudes_;
+    std::vector<Complex> symbol_;
+};
+
+}  // namespace chipcell::waveform

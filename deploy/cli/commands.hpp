@@ -1,0 +1,48 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+/// The commands of `chipcell`. Each returns its exit status, or throws.
+namespace chipcell::cli {
+
+struct DemoOptions {
+    /// KEY=VALUE, and the flag that it came from.
+    struct Assignment {
+        std::string flag;
+        std::string text;
+    };
+
+    std::vector<Assignment> assignments;
+    double duration_seconds = 10;
+    std::string send;
+    std::string receive_folder;
+    bool json = false;
+};
+
+struct StatusOptions {
+    std::string address = "127.0.0.1:7702";
+    bool json = false;
+};
+
+struct SendOptions {
+    std::string address = "127.0.0.1:7702";
+    std::string file;
+    std::uint32_t terminal = 1;
+    bool json = false;
+};
+
+struct ReceiveOptions {
+    std::string address = "127.0.0.1:7712";
+    std::string folder = ".";
+    std::uint32_t terminal = 1;
+    int count = 0;  ///< 0 for no end
+};
+
+int run_demo(const DemoOptions& options);
+int run_status(const StatusOptions& options);
+int run_send(const SendOptions& options);
+int run_receive(const ReceiveOptions& options);
+
+}  // namespace chipcell::cli

@@ -1,0 +1,37 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <optional>
+#include <stop_token>
+#include <string>
+
+#include "chipcell/v1/control.pb.h"
+
+namespace chipcell::cli {
+
+/// Calls control.proto on either daemon. Failures throw, with the daemon's reason. Thread-safe.
+class ControlClient {
+public:
+    explicit ControlClient(std::string address);
+    ~ControlClient();
+
+    v1::Status status() const;
+    /// Empty if nothing answers.
+    std::optional<v1::Status> try_status() const;
+
+    /// Sends the pieces that `next` gives, up to an empty one, and returns when the far end has
+    /// acknowledged them all.
+    void send(std::uint32_t terminal, const std::string& name,
+              const std::function<std::string()>& next, const std::stop_token& stop = {}) const;
+
+    /// Hands events to `handle` until it returns false, or until `stop`.
+    void receive(std::uint32_t terminal, const std::function<bool(const v1::ReceiveReply&)>& handle,
+                 const std::stop_token& stop = {}) const;
+
+private:
+    struct State;
+    std::unique_ptr<State> state_;
+};
+
+}  // namespace chipcell::cli

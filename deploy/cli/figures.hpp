@@ -1,0 +1,49 @@
+#pragma once
+
+#include <cstdint>
+
+namespace chipcell::v1 {
+class BaseStationStatus;
+class TerminalHostStatus;
+}  // namespace chipcell::v1
+
+/// What the daemons' counters say about the time between two statuses. A mean over nothing is NaN.
+namespace chipcell::cli {
+
+struct TransmitFigures {
+    TransmitFigures(const v1::BaseStationStatus& from, const v1::BaseStationStatus& to);
+
+    std::uint64_t frames;
+    std::uint64_t late_frames;
+    std::uint64_t muted_frames;
+    double seconds;  ///< of air time
+    double streams;
+    double shed_for_conditioning;
+    double shed_for_power;
+    /// A group's summed |x|², and ZF's on the same channels.
+    double power_dbfs;
+    double zf_power_dbfs;
+    /// What the streams of the last epoch carry, before headers and losses.
+    double raw_bits_per_second = 0;
+    /// The mean of the terminals' targets, weighted by their streams.
+    double sep_target = 0;
+};
+
+struct ReceiveFigures {
+    ReceiveFigures(const v1::TerminalHostStatus& from, const v1::TerminalHostStatus& to);
+
+    double error_rate() const;
+
+    /// Attached, and receiving the cell.
+    int terminals = 0;
+    std::uint64_t symbols = 0;
+    std::uint64_t symbol_errors = 0;
+    std::uint64_t ungranted_frames = 0;
+    std::uint64_t bytes = 0;
+};
+
+inline double ratio(std::uint64_t part, std::uint64_t whole) {
+    return static_cast<double>(part) / static_cast<double>(whole);
+}
+
+}  // namespace chipcell::cli

@@ -1,0 +1,127 @@
+#include "deploy/cli/local_cell.hpp"
+
+#include <netinet/in.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include <atomic>
+#include <system_error>
+
+namespace chipcell::cli {
+namespace {
+
+using namespace std::chrono_literals;
+
+void declare_air(runtime::Settings& settings, emulator::AirConfig& air) {
+    // The emulator has the last word on ranges; these only keep the numbers sane.
+    constexpr double large = 1e6;
+    settings.choice("air.clock", air.clock, emulator::clock_names, "The air's clock");
+    settings.integer("air.seed", air.seed, 0, std::numeric_limits<std::int64_t>::max(),
+                     "Chooses channels, clock errors and noise");
+    settings.choice("air.channel", air.channel, channel::profile_names, "The delay profile");
+    settings.real("air.doppler_hz", air.doppler_hz, 0, large, "The largest Doppler shift");
+    settings.real("air.ppm", air.ppm, 0, large, "The largest clock error");
+    settings.real("air.noise_dbfs", air.noise_dbfs, -large, large, "Noise at every receiver");
+    settings.real("air.path_loss_db", air.path_loss_db, -large, large, "The least path loss");
+    settings.real("air.path_loss_spread_db", air.path_loss_spread_db, 0, large,
+                  "A terminal loses up to this much more");
+    settings.real("air.delay_us", air.delay_us, 0, large, "The least delay");
+    settings.real("air.delay_spread_us", air.delay_spread_us, 0, large,
+                  "A terminal is up to this much later");
+}
+
+}  // namespace
+
+std::string free_address() {
+    const int probe = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    sockaddr_in address{AF_INET, 0, {htonl(INADDR_LOOPBACK)}, {}};
+    socklen_t size = sizeof address;
+    auto* const generic = reinterpret_cast<sockaddr*>(&address);
+    if (bind(probe, generic, size) != 0 || getsockname(probe, generic, &size) != 0) {
+        throw std::system_error(errno, std::generic_category(), "cannot find a free port");
+    }
+    close(probe);
+    return fmt::format("127.0.0.1:{}", ntohs(address.sin_port));
+}
+
+CellSettings::CellSettings() {
+    static std::atomic<int> cells{0};
+    air_name_ = fmt::format("cell-{}-{}", getpid(), ++cells);
+    bs_.declare(bs_settings_);
+    ms_.declare(ms_settings_);
+    declare_air(air_settings_, air_);
+    set(fmt::format("bs.radio.device=driver=chipcell,air={},node=bs", air_name_));
+    set(fmt::format("ms.radio.device=driver=chipcell,air={},node={{id}}", air_name_));
+}
+
+void CellSettings::set(std::string_view assignment) {
+    if (assignment.starts_with("air.")) {
+        air_settings_.set(assignment);
+        return;
+    }
+    bool to_bs = assignment.starts_with("bs.");
+    bool to_ms = assignment.starts_with("ms.");
+    if (to_bs || to_ms) {
+        assignment.remove_prefix(3);
+    } else {
+        const auto key = assignment.substr(0, assignment.find_first_of("= "));
+        to_ms = ms_settings_.knows(key);
+        to_bs = bs_settings_.knows(key) || !to_ms;  // so that an unknown key gets its error
+    }
+    if (to_bs) {
+        bs_settings_.set(assignment);
+        bs_arguments_.insert(bs_arguments_.end(), {"--set", std::string(assignment)});
+    }
+    if (to_ms) {
+        ms_settings_.set(assignment);
+        ms_arguments_.insert(ms_arguments_.end(), {"--set", std::string(assignment)});
+    }
+    if (to_bs && ms_.base_station != bs_.link_address) {
+        set("ms.link.base_station=" + bs_.link_address);
+    }
+}
+
+emulator::AirConfig CellSettings::air() const {
+    emulator::AirConfig config = air_;
+    config.sample_rate = bs_.radio.sample_rate;
+    try {
+        emulator::check(config);
+    } catch (const std::invalid_argument& error) {
+        throw runtime::InputError(error.what());
+    }
+    return config;
+}
+
+Daemon::Daemon(const std::filesystem::path& program, const std::vector<std::string>& arguments,
+               const std::string& control_address)
+    : name_(program.filename()), control_(control_address), process_(program, arguments) {
+    const auto deadline = std::chrono::steady_clock::now() + 60s;
+    do {
+        check_running(30ms);
+        if (std::chrono::steady_clock::now() > deadline) {
+            throw std::runtime_error(
+                fmt::format("{} does not answer at {}", name_, control_address));
+        }
+    } while (!control_.try_status());
+}
+
+void Daemon::check_running(std::chrono::milliseconds patience) {
+    if (const auto status = process_.wait(patience)) {
+        const auto message = fmt::format("{} exited with status {}", name_, *status);
+        if (status == 2) {
+            throw runtime::InputError(message);
+        }
+        throw std::runtime_error(message);
+    }
+}
+
+v1::Status Daemon::status() {
+    try {
+        return control_.status();
+    } catch (const std::runtime_error&) {
+        check_running(500ms);
+        throw;
+    }
+}
+
+}  // namespace chipcell::cli

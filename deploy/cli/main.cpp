@@ -1,0 +1,150 @@
+#include <CLI/CLI.hpp>
+#include <array>
+
+#include "deploy/cli/commands.hpp"
+#include "runtime/input_error.hpp"
+#include "runtime/program.hpp"
+
+namespace chipcell::cli {
+namespace {
+
+/// A flag of `demo` that is short for --set KEY=VALUE. The setting checks its value.
+struct Shorthand {
+    const char* flag;
+    const char* key;
+    const char* type;
+    const char* initial;
+    const char* help;
+};
+
+constexpr std::array<Shorthand, 12> shorthands{{
+    {"--users", "terminals.count", "N", "32", "Terminals"},
+    {"--seed", "air.seed", "N", "1", "Chooses channels, clock errors and noise"},
+    {"--clock", "air.clock", "NAME", "realtime", "realtime, or lockstep to wait for slow daemons"},
+    {"--sample-rate", "radio.sample_rate", "HZ", "1.92e6", "1.92e6, doubled up to 30.72e6"},
+    {"--frequency", "radio.frequency_hz", "HZ", "915e6", "The downlink's carrier"},
+    {"--downlink", "cell.downlink", "NAME", "sep", "The downlink waveform"},
+    {"--precoder", "precoder.kind", "NAME", "sep", "zf or sep"},
+    {"--modulation", "cell.modulation", "NAME", "4qam", "4qam, 16qam or 64qam"},
+    {"--sep", "cell.sep", "P", "1e-3", "Every terminal's symbol error probability"},
+    {"--channel", "air.channel", "NAME", "exp8",
+     "exp8, awgn, epa, eva, etu, tdl-a, tdl-b or tdl-c"},
+    {"--doppler", "air.doppler_hz", "HZ", "2", "The largest Doppler shift"},
+    {"--ppm", "air.ppm", "X", "1", "Terminals' clock errors are drawn from -X to X"},
+}};
+
+/// Each add_*() declares a command, and makes it set `action` if it is the one given.
+using Action = std::function<int()>;
+
+template <typename Options>
+std::pair<CLI::App*, Options*> add_command(CLI::App& app, const char* name, const char* help,
+                                           int (*run)(const Options&), Action& action) {
+    const auto options = std::make_shared<Options>();
+    CLI::App* command = app.add_subcommand(name, help);
+    command->final_callback([options, run, &action] { action = [=] { return run(*options); }; });
+    return {command, options.get()};
+}
+
+void add_json(CLI::App& command, bool& json) {
+    command.add_flag("--json", json, "Print one JSON document, and nothing else");
+}
+
+void add_address(CLI::App& command, std::string& address, const char* help) {
+    command.add_option("--address", address, help)->type_name("HOST:PORT");
+}
+
+void add_demo(CLI::App& app, Action& action) {
+    const auto added =
+        add_command(app, "demo", "Run a whole cell on the emulator", run_demo, action);
+    CLI::App& command = *added.first;
+    DemoOptions& options = *added.second;
+    for (const Shorthand& shorthand : shorthands) {
+        const std::size_t index = options.assignments.size();
+        const std::string prefix = std::string(shorthand.key) + "=";
+        options.assignments.push_back({shorthand.flag, prefix + shorthand.initial});
+        const auto store = [&options, index, prefix](const std::string& value) {
+            options.assignments[index].text = prefix + value;
+        };
+        command.add_option_function<std::string>(shorthand.flag, store, shorthand.help)
+            ->type_name(shorthand.type)
+            ->default_str(shorthand.initial);
+    }
+    command
+        .add_option("--duration", options.duration_seconds,
+                    "Of air time; longer if a file needs it")
+        ->type_name("SECONDS");
+    auto* send = command.add_option("--send", options.send, "Send a file to terminal 1");
+    send->type_name("FILE");
+    command.add_option("--receive-dir", options.receive_folder, "Where the file appears")
+        ->type_name("DIR")
+        ->needs(send);
+    const auto store = [&options](const std::vector<std::string>& texts) {
+        for (const std::string& text : texts) {
+            options.assignments.push_back({"--set", text});
+        }
+    };
+    command
+        .add_option_function<std::vector<std::string>>(
+            "--set", store,
+            "Any setting of the daemons or the air; bs. or ms. before a key picks one")
+        ->type_name("KEY=VALUE")
+        ->allow_extra_args(false);
+    add_json(command, options.json);
+}
+
+void add_status(CLI::App& app, Action& action) {
+    const auto [command, options] =
+        add_command(app, "status", "Show what a daemon is doing", run_status, action);
+    add_address(*command, options->address, "Either daemon's control.listen");
+    add_json(*command, options->json);
+}
+
+void add_send(CLI::App& app, Action& action) {
+    const auto [command, options] =
+        add_command(app, "send", "Send a file over the air to a terminal", run_send, action);
+    command->add_option("file", options->file, "The file")->required();
+    command->add_option("--terminal", options->terminal, "The terminal's id");
+    add_address(*command, options->address, "The base station's control.listen");
+    add_json(*command, options->json);
+}
+
+void add_receive(CLI::App& app, Action& action) {
+    const auto [command, options] =
+        add_command(app, "receive", "Save the files that reach a terminal", run_receive, action);
+    command->add_option("--dir", options->folder, "Where they go; none replaces another file");
+    command->add_option("--terminal", options->terminal, "The terminal's id");
+    command->add_option("--count", options->count, "Stop after this many; 0 to go on")
+        ->check(CLI::NonNegativeNumber);
+    add_address(*command, options->address, "The terminal's control.listen");
+}
+
+int run(int argc, char** argv) {
+    CLI::App app("Runs and operates a Chipcell cell.", "chipcell");
+    app.set_version_flag("--version", "chipcell " + std::string(runtime::version()));
+    app.require_subcommand(0, 1);
+    app.option_defaults()->always_capture_default();
+    Action action;
+    for (const auto add : {add_demo, add_status, add_send, add_receive}) {
+        add(app, action);
+    }
+    try {
+        app.parse(argc, argv);
+    } catch (const CLI::Success& request) {
+        return app.exit(request);
+    } catch (const CLI::ParseError& error) {
+        throw runtime::InputError(std::string(error.what()) + "; see --help");
+    }
+    if (!action) {
+        std::cerr << app.help();
+        return 2;
+    }
+    return action();
+}
+
+}  // namespace
+}  // namespace chipcell::cli
+
+int main(int argc, char** argv) {
+    return chipcell::runtime::run_program("chipcell",
+                                          [&] { return chipcell::cli::run(argc, argv); });
+}

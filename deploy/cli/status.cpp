@@ -1,0 +1,140 @@
+#include <thread>
+
+#include "deploy/cli/commands.hpp"
+#include "deploy/cli/control_client.hpp"
+#include "deploy/cli/figures.hpp"
+#include "deploy/cli/report.hpp"
+#include "runtime/log.hpp"
+
+namespace chipcell::cli {
+namespace {
+
+using runtime::printable;
+
+/// Means are taken over this long; counts run from the start.
+constexpr std::chrono::milliseconds interval{500};
+
+void add_cell(Report& report, const v1::BaseStationStatus& cell, const TransmitFigures& recent) {
+    std::vector<Report> terminals;
+    for (const v1::AttachedTerminal& terminal : cell.terminals()) {
+        terminals.emplace_back()
+            .add("id", terminal.id())
+            .add("name", terminal.name())
+            .add("modulation", terminal.modulation())
+            .add("streams", terminal.streams())
+            .add("sep_target", terminal.sep_target())
+            .add("margin_db", terminal.margin_db())
+            .add("noise_dbfs", terminal.noise_dbfs())
+            .add("symbols", terminal.symbols())
+            .add("symbol_errors", terminal.symbol_errors())
+            .add("bytes_acknowledged", terminal.bytes_acknowledged())
+            .add("bytes_retransmitted", terminal.bytes_retransmitted());
+    }
+    report.add("daemon", "chipcell-bs")
+        .add("waveform", cell.waveform())
+        .add("precoder", cell.precoder())
+        .add("users_attached", cell.terminals_size())
+        .add("frames", cell.frames())
+        .add("late_frames", cell.late_frames())
+        .add("muted_frames", cell.muted_frames())
+        .add("rejected_messages", cell.rejected_messages())
+        .add("streams", recent.streams)
+        .add("streams_shed_for_conditioning", recent.shed_for_conditioning)
+        .add("streams_shed_for_power", recent.shed_for_power)
+        .add("tx_power_dbfs", recent.power_dbfs)
+        .add("zf_power_dbfs", recent.zf_power_dbfs)
+        .add("pilot_dbfs", cell.pilot_dbfs())
+        .add("terminals", terminals);
+}
+
+void print_cell(const v1::BaseStationStatus& cell, const TransmitFigures& recent) {
+    fmt::print("Downlink  {} waveform, {} precoder, {} Mbit/s raw\n", printable(cell.waveform()),
+               printable(cell.precoder()), figure(recent.raw_bits_per_second / 1e6, ".2f"));
+    fmt::print("Frames    {} due, {} late, {} muted\n", cell.frames(), cell.late_frames(),
+               cell.muted_frames());
+    fmt::print("Streams   {} of {}; shed: {} for conditioning, {} for power\n",
+               figure(recent.streams, ".1f"), cell.capacity(),
+               figure(recent.shed_for_conditioning, ".2f"), figure(recent.shed_for_power, ".2f"));
+    fmt::print("Power     {} dBFS a group, where ZF needs {}; pilots at {:.1f} dBFS\n",
+               figure(recent.power_dbfs, ".1f"), figure(recent.zf_power_dbfs, ".1f"),
+               cell.pilot_dbfs());
+    fmt::print("Attached  {} terminals; {} messages refused\n", cell.terminals_size(),
+               cell.rejected_messages());
+    constexpr std::string_view row = "{:>5} {:>10} {:>7} {:>9} {:>8} {:>9} {:>12}  {}\n";
+    fmt::print("\n");
+    fmt::print(row, "id", "modulation", "streams", "SER", "target", "margin dB", "bytes acked",
+               "name");
+    for (const v1::AttachedTerminal& terminal : cell.terminals()) {
+        fmt::print(row, terminal.id(), printable(terminal.modulation()), terminal.streams(),
+                   figure(ratio(terminal.symbol_errors(), terminal.symbols()), ".2e"),
+                   figure(terminal.sep_target(), ".1e"), figure(terminal.margin_db(), ".2f"),
+                   terminal.bytes_acknowledged(), printable(terminal.name()));
+    }
+}
+
+void add_host(Report& report, const v1::TerminalHostStatus& host) {
+    std::vector<Report> terminals;
+    for (const v1::HostedTerminal& terminal : host.terminals()) {
+        terminals.emplace_back()
+            .add("id", terminal.id())
+            .add("name", terminal.name())
+            .add("attached", terminal.attached())
+            .add("locked", terminal.locked())
+            .add("problem", terminal.problem())
+            .add("snr_db", terminal.snr_db())
+            .add("carrier_offset_hz", terminal.carrier_offset_hz())
+            .add("frames", terminal.frames())
+            .add("missed_frames", terminal.missed_frames())
+            .add("ungranted_frames", terminal.ungranted_frames())
+            .add("gaps", terminal.gaps())
+            .add("symbols", terminal.symbols())
+            .add("symbol_errors", terminal.symbol_errors())
+            .add("bytes_delivered", terminal.bytes_delivered());
+    }
+    report.add("daemon", "chipcell-ms")
+        .add("connected", host.connected())
+        .add("terminals", terminals);
+}
+
+void print_host(const v1::TerminalHostStatus& host) {
+    constexpr std::string_view row = "{:>5} {:>7} {:>10} {:>9} {:>7} {:>9} {:>12}  {}: {}\n";
+    fmt::print("\n");
+    fmt::print(row, "id", "SNR dB", "offset Hz", "frames", "missed", "SER", "bytes", "name",
+               "state");
+    for (const v1::HostedTerminal& terminal : host.terminals()) {
+        fmt::print(row, terminal.id(), figure(terminal.snr_db(), ".1f"),
+                   figure(terminal.carrier_offset_hz(), ".0f"), terminal.frames(),
+                   terminal.missed_frames() + terminal.ungranted_frames(),
+                   figure(ratio(terminal.symbol_errors(), terminal.symbols()), ".2e"),
+                   terminal.bytes_delivered(), printable(terminal.name()),
+                   terminal.problem().empty() ? "receiving" : printable(terminal.problem()));
+    }
+}
+
+}  // namespace
+
+int run_status(const StatusOptions& options) {
+    const ControlClient client(options.address);
+    const v1::Status before = client.status();
+    const bool is_cell = before.has_base_station();
+    std::this_thread::sleep_for(is_cell ? interval : 0 * interval);
+    const v1::Status now = client.status();
+    const TransmitFigures recent(before.base_station(), now.base_station());
+
+    if (options.json) {
+        Report report;
+        report.add("version", now.version())
+            .add("simd", now.simd())
+            .add("sample_rate", now.sample_rate());
+        is_cell ? add_cell(report, now.base_station(), recent)
+                : add_host(report, now.terminal_host());
+        fmt::print("{}\n", report.json());
+    } else {
+        fmt::print("{} {} at {:g} MS/s, {}\n", is_cell ? "chipcell-bs" : "chipcell-ms",
+                   printable(now.version()), now.sample_rate() / 1e6, printable(now.simd()));
+        is_cell ? print_cell(now.base_station(), recent) : print_host(now.terminal_host());
+    }
+    return 0;
+}
+
+}  // namespace chipcell::cli

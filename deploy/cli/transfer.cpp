@@ -1,0 +1,181 @@
+#include "deploy/cli/transfer.hpp"
+
+#include <future>
+#include <numeric>
+
+#include "deploy/cli/commands.hpp"
+#include "deploy/cli/files.hpp"
+#include "deploy/cli/report.hpp"
+#include "link/transfer.hpp"
+#include "runtime/event_loop.hpp"
+#include "runtime/input_error.hpp"
+#include "runtime/log.hpp"
+
+namespace chipcell::cli {
+namespace {
+
+namespace fs = std::filesystem;
+using namespace std::chrono_literals;
+
+std::uint64_t count_differences(const std::string& received, const std::string& expected) {
+    return std::inner_product(expected.begin(), expected.end(), received.begin(),
+                              received.size() - expected.size(), std::plus{}, std::not_equal_to{});
+}
+
+/// A sender chooses the name, so it never gets to replace a file.
+fs::path unused_path(const fs::path& folder, const std::string& name) {
+    if (!link::is_transfer_name(name)) {
+        throw std::runtime_error(fmt::format("\"{}\" is not a safe name for a file", name));
+    }
+    fs::path path = folder / name;
+    for (int copy = 1; fs::exists(fs::symlink_status(path)); ++copy) {
+        path = folder / fmt::format("{}.{}", name, copy);
+    }
+    return path;
+}
+
+/// Runs `work` on a thread until it returns. SIGINT and SIGTERM ask it to stop.
+void run_interruptibly(runtime::EventLoop& loop,
+                       const std::function<void(const std::stop_token&)>& work) {
+    std::packaged_task<void(const std::stop_token&)> task(work);
+    auto result = task.get_future();
+    {
+        const std::jthread thread([&](const std::stop_token& stop) {
+            task(stop);
+            loop.stop();
+        });
+        loop.run();
+    }
+    result.get();
+}
+
+}  // namespace
+
+void CheckedTransfer::check(const fs::path& file, const fs::path& folder) {
+    if (fs::is_other(file)) {
+        throw runtime::InputError(fmt::format(
+            "cannot send {}: it is read twice, so it must be an ordinary file", file.string()));
+    }
+    const SourceFile source(file);
+    if (!folder.empty()) {
+        prepare_folder(folder);
+        const NewFile trial(folder / source.name());
+    }
+}
+
+CheckedTransfer::CheckedTransfer(const ControlClient& sender, const ControlClient& receiver,
+                                 std::uint32_t terminal, const fs::path& file,
+                                 const fs::path& folder)
+    : receiving_(start([=, this, &receiver](const std::stop_token& stop) {
+          receive(receiver, terminal, file, folder, stop);
+      })),
+      sending_(start([=, &sender](const std::stop_token& stop) {
+          SourceFile source(file);
+          sender.send(
+              terminal, source.name(), [&] { return source.read(); }, stop);
+      })) {}
+
+std::jthread CheckedTransfer::start(std::function<void(const std::stop_token&)> end) {
+    return std::jthread([this, end = std::move(end)](const std::stop_token& stop) {
+        try {
+            end(stop);
+            ++ends_done_;
+        } catch (const std::exception& error) {
+            if (!failed_.exchange(true) && !stop.stop_requested()) {
+                runtime::log_error("{}", runtime::printable(error.what()));
+            }
+        }
+    });
+}
+
+void CheckedTransfer::receive(const ControlClient& receiver, std::uint32_t terminal,
+                              const fs::path& file, const fs::path& folder,
+                              const std::stop_token& stop) {
+    SourceFile original(file);
+    std::optional<NewFile> copy;
+    if (!folder.empty()) {
+        copy.emplace(folder / original.name());
+    }
+    bool complete = false;
+    const auto handle = [&](const v1::ReceiveReply& reply) {
+        delivered_ += reply.data().size();
+        corrupt_ += count_differences(reply.data(), original.read(reply.data().size()));
+        if (copy) {
+            copy->write(reply.data());
+        }
+        complete = reply.end() == v1::ReceiveReply::END_COMPLETE;
+        return !reply.has_end();
+    };
+    receiver.receive(terminal, handle, stop);
+    if (!complete || corrupt_ > 0 || !original.read().empty()) {
+        throw std::runtime_error("what arrived is not what was sent");
+    }
+    if (copy) {
+        copy->keep();
+    }
+}
+
+int run_send(const SendOptions& options) {
+    SourceFile source(options.file);
+    const ControlClient client(options.address);
+    const auto start = std::chrono::steady_clock::now();
+    std::uint64_t bytes = 0;
+    const auto next = [&] {
+        std::string piece = source.read();
+        bytes += piece.size();
+        return piece;
+    };
+
+    runtime::EventLoop loop;
+    bool hinted = false;
+    loop.every(10s, [&] {
+        if (!std::exchange(hinted, true)) {
+            runtime::log_info(
+                "still sending; a long file moves only while `chipcell receive` or "
+                "another application reads it at the terminal");
+        }
+    });
+    run_interruptibly(loop, [&](const std::stop_token& stop) {
+        client.send(options.terminal, source.name(), next, stop);
+    });
+
+    const double seconds = (std::chrono::steady_clock::now() - start) / 1.0s;
+    if (options.json) {
+        fmt::print("{}\n", Report().add("bytes", bytes).add("seconds", seconds).json());
+    } else {
+        fmt::print("Terminal {} acknowledged {} bytes of {} in {:.1f} s.\n", options.terminal,
+                   bytes, runtime::printable(source.name()), seconds);
+    }
+    return 0;
+}
+
+int run_receive(const ReceiveOptions& options) {
+    prepare_folder(options.folder);
+    const ControlClient client(options.address);
+    fs::path path;
+    std::optional<NewFile> file;
+    int kept = 0;
+    const auto handle = [&](const v1::ReceiveReply& reply) {
+        if (reply.has_begin()) {
+            file.emplace(path = unused_path(options.folder, reply.begin()));
+        } else if (file && reply.has_data()) {
+            file->write(reply.data());
+        } else if (file && reply.end() == v1::ReceiveReply::END_COMPLETE) {
+            file->keep();
+            ++kept;
+            fmt::print("{}\n", runtime::printable(path.string()));
+            std::fflush(stdout);
+        } else {
+            runtime::log_warning("{} was cut off, and is not kept",
+                                 runtime::printable(path.string()));
+            file.reset();
+        }
+        return options.count == 0 || kept < options.count;
+    };
+    runtime::EventLoop loop;
+    run_interruptibly(
+        loop, [&](const std::stop_token& stop) { client.receive(options.terminal, handle, stop); });
+    return 0;
+}
+
+}  // namespace chipcell::cli

@@ -1,0 +1,69 @@
+#include "ms/config.hpp"
+
+#include "link/messages.hpp"
+#include "runtime/rpc.hpp"
+#include "runtime/utf8.hpp"
+
+namespace chipcell::ms {
+namespace {
+
+constexpr std::string_view placeholder = "{id}";
+
+std::string with_id(std::string text, int terminal) {
+    for (std::size_t at = 0; (at = text.find(placeholder, at)) != std::string::npos;) {
+        text.replace(at, placeholder.size(), std::to_string(terminal));
+    }
+    return text;
+}
+
+}  // namespace
+
+void Config::declare(runtime::Settings& settings) {
+    radio.declare(settings);
+    settings.integer("terminals.count", count, 1, max_terminals,
+                     "Terminals in this process, each with a radio of its own");
+    settings.integer("terminals.first_id", first_id, 1, link::max_terminal_id,
+                     "Ids run on from this one, and replace {id} in names and in radio.device");
+    settings.text("terminals.name", name, "Shown to operators");
+    settings.integer("terminals.threads", threads, 0, 64,
+                     "Threads that share the terminals; 0 for one a core");
+    settings.text("link.base_station", base_station, "The base station's link.listen");
+    settings.text("control.listen", control_address, "Where operators and applications call");
+    settings.boolean("security.insecure", insecure, "Allow addresses beyond loopback");
+    settings.choice("log.level", log_level, runtime::log_level_names, "The least that is logged");
+}
+
+void Config::check() const {
+    using runtime::InputError;
+    runtime::check_address("link.base_station", base_station, insecure);
+    runtime::check_address("control.listen", control_address, insecure);
+    const int last_id = first_id + count - 1;
+    if (last_id > link::max_terminal_id) {
+        throw InputError(
+            fmt::format("terminals.first_id and terminals.count reach id {}; the last is {}",
+                        last_id, link::max_terminal_id));
+    }
+    if (name_of(last_id).size() > link::max_terminal_name_bytes ||
+        runtime::valid_utf8_bytes(name) != name.size()) {
+        throw InputError(fmt::format("terminals.name must be at most {} bytes of UTF-8",
+                                     link::max_terminal_name_bytes));
+    }
+    if (count > 1 && radio.device.find(placeholder) == std::string::npos) {
+        throw InputError(fmt::format(
+            "terminals.count = {} needs {} in radio.device, so that each has its own radio", count,
+            placeholder));
+    }
+}
+
+std::string Config::name_of(int terminal) const {
+    return with_id(name, terminal);
+}
+
+radio::RadioConfig Config::radio_of(int terminal) const {
+    return {.device = with_id(radio.device, terminal),
+            .sample_rate = radio.sample_rate,
+            .rx_frequency_hz = radio.downlink_hz(),
+            .rx_gain_db = radio.rx_gain_db};
+}
+
+}  // namespace chipcell::ms

@@ -1,0 +1,29 @@
+#pragma once
+
+#include "radio/settings.hpp"
+
+namespace chipcell::ms {
+
+struct Config {
+    static constexpr int max_terminals = 512;
+
+    radio::RadioSettings radio{.device = "driver=chipcell,air=lab,node={id}"};
+    int count = 1;
+    int first_id = 1;
+    std::string name = "ms{id}";
+    int threads = 0;
+    std::string base_station = "127.0.0.1:7701";
+    std::string control_address = "127.0.0.1:7712";
+    bool insecure = false;
+    runtime::LogLevel log_level = runtime::LogLevel::info;
+
+    void declare(runtime::Settings& settings);
+
+    /// Throws runtime::InputError for what no single setting's range rules out.
+    void check() const;
+
+    std::string name_of(int terminal) const;
+    radio::RadioConfig radio_of(int terminal) const;
+};
+
+}  // namespace chipcell::ms

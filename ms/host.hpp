@@ -1,0 +1,32 @@
+#pragma once
+
+#include "link/control_server.hpp"
+#include "ms/link_client.hpp"
+#include "ms/radio_loop.hpp"
+#include "runtime/event_loop.hpp"
+
+namespace chipcell::ms {
+
+/// The whole daemon: its terminals receive from construction to destruction.
+class Host final : private link::Controlled {
+public:
+    /// `loop` runs its housekeeping, and throws from run() if all radios die.
+    Host(const Config& config, runtime::EventLoop& loop);
+
+private:
+    void describe(v1::Status& status) override;
+    std::shared_ptr<link::Inbox> inbox(std::uint32_t terminal) override;
+
+    void check_radios();
+
+    const air::FrameFormat format_;
+    std::deque<Station> stations_;
+    std::mutex totals_reader_;
+    std::uint64_t samples_checked_ = 0;
+    runtime::Doorbell reported_;
+    std::deque<RadioLoop> radio_loops_;
+    LinkClient link_;
+    link::ControlServer control_;
+};
+
+}  // namespace chipcell::ms

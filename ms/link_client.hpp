@@ -1,0 +1,33 @@
+#pragma once
+
+#include <deque>
+
+#include "ms/station.hpp"
+#include "runtime/doorbell.hpp"
+
+namespace chipcell::ms {
+
+/// Keeps a process's terminals attached: it calls the base station until it answers, attaches them,
+/// carries their reports and grants, and starts again when the call ends. They leave when it is
+/// destroyed. Thread-safe.
+class LinkClient {
+public:
+    /// `stations` have consecutive ids. `reported` rings when one of them has a report.
+    LinkClient(const std::string& address, const air::FrameFormat& format,
+               std::deque<Station>& stations, runtime::Doorbell& reported);
+    ~LinkClient();
+
+    /// Ends a call that has gone silent. Call it now and then.
+    void tend();
+
+    bool connected() const;
+
+    /// Why a terminal is not attached; empty if it is.
+    std::string problem(const Station& station) const;
+
+private:
+    class Caller;
+    std::unique_ptr<Caller> caller_;
+};
+
+}  // namespace chipcell::ms
