@@ -8,7 +8,7 @@
 
 namespace chipcell::precoding {
 
-/// A solver stops at whichever comes first.
+/// A solver stops at whichever comes first. The gap is positive.
 struct StoppingRule {
     double gap_db;
     int iterations;
