@@ -58,6 +58,9 @@ void Config::declare(runtime::Settings& settings) {
     settings.integer("precoder.max_iterations", precoder.max_iterations, 1, 100000,
                      "It stops here at the latest, which costs power but never errors");
 
+    settings.real("precoder.max_zf_loss_db", downlink.transmitter.max_zf_loss_db, 1, 100,
+                  "Streams are shed from a group while interference costs ZF more than this");
+
     settings.integer("feedback.epoch_frames", downlink.epoch_frames, 1, link::max_epoch_frames,
                      "Frames for each report and grant");
     settings.integer("feedback.slack_frames", downlink.slack_frames, 0, 32,

@@ -87,6 +87,7 @@ private:
         std::unique_lock lock(mutex_);
         do {
             grpc::ClientContext context;
+            context.set_wait_for_ready(true);  // gRPC reconnects promptly only under a waiting call
             context_ = &context;
             silence_.heard();
             lock.unlock();

@@ -27,6 +27,10 @@ struct TransmitterOptions {
     precoding::PrecoderOptions precoder;
     /// The most that a frame's data may have, as mean sample power over the data part.
     double power_budget_dbfs = -15;
+    /// A group is ill-conditioned if zero forcing needs this much more power than its streams
+    /// would without interference. The chips are then so large that they no longer cancel through
+    /// an estimated channel.
+    double max_zf_loss_db = 23;
 };
 
 /// One terminal in one epoch.

@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "dsp/bits.hpp"
+#include "dsp/kernels.hpp"
 #include "dsp/random.hpp"
 
 namespace chipcell::waveform {
@@ -42,6 +43,24 @@ precoding::PrecodeReport SepTransmitter::Group::precode() noexcept {
     return precoder.precode(std::span(levels).first(data_symbols * rows.size()), chips);
 }
 
+/// ZF's mean |x|² if the rows were orthogonal.
+double SepTransmitter::Group::orthogonal_power() const noexcept {
+    double sum = 0;
+    for (std::size_t row = 0; row < rows.size(); ++row) {
+        sum += dsp::mean_energy(targets[row].modulation()) * std::pow(targets[row].scale(), 2) /
+               dsp::energy(std::span(channel).subspan(row * group_size, group_size));
+    }
+    return sum;
+}
+
+int SepTransmitter::Group::costliest_row() const noexcept {
+    int costliest = 0;
+    for (int row = 1; row < std::ssize(rows); ++row) {
+        costliest = precoder.zf_power(row) > precoder.zf_power(costliest) ? row : costliest;
+    }
+    return costliest;
+}
+
 /// The mean |x|² of one frame of random symbols.
 double SepTransmitter::Group::probe_power(std::uint32_t epoch) noexcept {
     dsp::Random random(epoch);
@@ -58,6 +77,7 @@ SepTransmitter::SepTransmitter(const air::FrameFormat& format, const CellParamet
       workers_(workers),
       signatures_(format.groups(), cell),
       quantiser_(cell.csi_bits),
+      max_zf_loss_(from_db(options.max_zf_loss_db)),
       group_budget_(from_db(options.power_budget_dbfs - headroom_db) * format.fft_size() /
                     format.groups()),
       lanes_(format.data_tones().size()),
@@ -119,13 +139,14 @@ void SepTransmitter::add_rows(std::uint32_t epoch, int index, const User& user) 
 void SepTransmitter::fit(Group& group, std::uint32_t epoch) const noexcept {
     group.plan = {};
     for (;;) {
-        if (const auto row = group.precoder.prepare(group.channel, group.targets).stream_to_shed) {
-            group.shed(*row);
+        const auto refused = group.precoder.prepare(group.channel, group.targets).stream_to_shed;
+        const double zf_power = group.precoder.zf_power();
+        if (refused || zf_power > max_zf_loss_ * group.orthogonal_power()) {
+            group.shed(refused ? *refused : group.costliest_row());
             ++group.plan.shed_for_conditioning;
             continue;
         }
         // ZF's power is known in closed form, and is an upper bound. Most plans end here.
-        const double zf_power = group.precoder.zf_power();
         const double power = zf_power <= group_budget_ ? zf_power : group.probe_power(epoch);
         if (power <= group_budget_) {
             group.plan.streams = static_cast<int>(group.rows.size());

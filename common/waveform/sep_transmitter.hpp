@@ -27,6 +27,8 @@ private:
         explicit Group(const precoding::PrecoderOptions& options);
         void shed(int row) noexcept;
         precoding::PrecodeReport precode() noexcept;
+        double orthogonal_power() const noexcept;
+        int costliest_row() const noexcept;
         double probe_power(std::uint32_t epoch) noexcept;
 
         std::vector<Row> rows;
@@ -53,6 +55,7 @@ private:
     dsp::Executor& workers_;
     SepSignatures signatures_;
     feedback::MagnitudeQuantiser quantiser_;
+    double max_zf_loss_;
     double group_budget_;  ///< for a group's mean |x|²
     std::vector<Group> groups_;
     std::vector<Lane> lanes_;  ///< by user, then in the order of its block

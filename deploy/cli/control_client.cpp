@@ -48,11 +48,12 @@ v1::Status ControlClient::status() const {
 }
 
 std::optional<v1::Status> ControlClient::try_status() const {
-    try {
-        return status();
-    } catch (const std::runtime_error&) {
-        return std::nullopt;
-    }
+    grpc::ClientContext context;
+    context.set_wait_for_ready(true);  // gRPC reconnects promptly only under a waiting call
+    context.set_deadline(std::chrono::system_clock::now() + 500ms);
+    v1::Status status;
+    return state_->stub->GetStatus(&context, {}, &status).ok() ? std::optional(status)
+                                                               : std::nullopt;
 }
 
 void ControlClient::send(std::uint32_t terminal, const std::string& name,

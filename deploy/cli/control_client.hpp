@@ -17,7 +17,7 @@ public:
     ~ControlClient();
 
     v1::Status status() const;
-    /// Empty if nothing answers.
+    /// Waits half a second for a daemon that is still starting; empty if none answers.
     std::optional<v1::Status> try_status() const;
 
     /// Sends the pieces that `next` gives, up to an empty one, and returns when the far end has
