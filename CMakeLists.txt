@@ -20,7 +20,9 @@ if(CCACHE AND NOT CMAKE_CXX_COMPILER_LAUNCHER)
     set(CMAKE_CXX_COMPILER_LAUNCHER env CCACHE_BASEDIR=${PROJECT_SOURCE_DIR} ${CCACHE})
 endif()
 
-add_compile_options(-Wall -Wextra -Wshadow $<$<BOOL:${CHIPCELL_WERROR}>:-Werror> -fno-math-errno)
+add_compile_options(-Wall -Wextra -Wshadow $<$<BOOL:${CHIPCELL_WERROR}>:-Werror>)
+# Without these, sqrt is not vectorised and position-independent code is not inlined.
+add_compile_options(-fno-math-errno -fno-semantic-interposition)
 
 find_package(Threads REQUIRED)
 find_package(PkgConfig REQUIRED)

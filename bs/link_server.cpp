@@ -150,9 +150,9 @@ private:
         const auto symbols = static_cast<std::uint32_t>(report.symbols() - session.symbols.value());
         const auto errors =
             static_cast<std::uint32_t>(report.symbol_errors() - session.symbol_errors.value());
-        if (errors > symbols) {
-            throw link::MalformedMessage(
-                fmt::format("it reported {} errors in {} symbols", errors, symbols));
+        if (errors > symbols || static_cast<std::int32_t>(symbols) < 0) {
+            throw link::MalformedMessage(fmt::format("it reported {} errors in {} symbols", errors,
+                                                     static_cast<std::int32_t>(symbols)));
         }
         session.symbols.add(symbols);
         session.symbol_errors.add(errors);

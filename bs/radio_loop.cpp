@@ -37,6 +37,7 @@ void RadioLoop::run(const std::stop_token& stop) noexcept {
 void RadioLoop::serve_frames_due(Ticks received) noexcept {
     const std::int64_t last_due = received / frame_samples_ + lead_frames_;
     if (!next_frame_ || *next_frame_ > last_due + 1) {  // the start, or a clock that was set back
+        renumbering_ += next_frame_.value_or(last_due) - last_due;
         next_frame_ = last_due;
     }
     while (*next_frame_ <= last_due) {
@@ -56,7 +57,7 @@ void RadioLoop::serve_frames_due(Ticks received) noexcept {
 
 bool RadioLoop::send(std::int64_t frame) noexcept {
     const auto start = std::chrono::steady_clock::now();
-    const auto samples = downlink_.make_frame(static_cast<std::uint32_t>(frame));
+    const auto samples = downlink_.make_frame(static_cast<std::uint32_t>(frame + renumbering_));
     totals_.making_time += std::chrono::steady_clock::now() - start;
 
     const Ticks time = frame * frame_samples_;

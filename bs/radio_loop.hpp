@@ -36,6 +36,7 @@ private:
     const int lead_frames_;
     std::vector<Complex> received_;
     std::optional<std::int64_t> next_frame_;
+    std::int64_t renumbering_ = 0;  ///< Keeps frame numbers rising after the clock was set back.
     Totals totals_;
 
     runtime::Mailbox<Totals> published_;

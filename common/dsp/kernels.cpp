@@ -16,7 +16,7 @@ using Tag = hn::ScalableTag<float>;
 using Vector = hn::Vec<Tag>;
 constexpr Tag d;
 
-const float* floats(const Complex* values) {
+HWY_INLINE const float* floats(const Complex* values) {
     return reinterpret_cast<const float*>(values);
 }
 

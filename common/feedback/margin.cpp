@@ -18,10 +18,16 @@ constexpr double max_expected_errors = 4;
 /// One report's rise is bounded, so that a short outage does not wind the margin up.
 constexpr double max_step_db = 0.5;
 
+/// A user whose margin has priced it out of the power budget has no symbols to lower it with.
+constexpr float unserved_step_db = 0.02F;
+
 }  // namespace
 
 void MarginControl::update(std::uint32_t symbols, std::uint32_t errors,
                            double target_sep) noexcept {
+    if (symbols == 0 && margin_db_ > initial_db) {
+        margin_db_ -= unserved_step_db;
+    }
     const double expected = aim * target_sep * symbols;
     const double gain = db_per_error / std::max(1.0, expected / max_expected_errors);
     const double step = std::min(gain * (errors - expected), max_step_db);

@@ -11,6 +11,7 @@ namespace chipcell::feedback {
 /// agree whatever their cause. It is never negative, so what is sent stays inside the SEP regions.
 class MarginControl {
 public:
+    static constexpr float initial_db = 1;
     static constexpr float max_db = 10;
 
     float margin_db() const { return margin_db_; }
@@ -18,7 +19,7 @@ public:
     void update(std::uint32_t symbols, std::uint32_t errors, double target_sep) noexcept;
 
 private:
-    float margin_db_ = 1;
+    float margin_db_ = initial_db;
 };
 
 }  // namespace chipcell::feedback

@@ -31,8 +31,16 @@ std::optional<TransferEvent> Inbox::next_event() {
     buffer_.resize(max_record_data_bytes);
     while (!streams_.empty()) {
         Stream& stream = streams_.front();
-        if (auto event = stream.decoder.next(undecoded_)) {
-            return event;
+        try {
+            if (auto event = stream.decoder.next(undecoded_)) {
+                return event;
+            }
+        } catch (const std::runtime_error&) {
+            undecoded_ = {};  // the stream is beyond repair, but the next attachment's is not
+            if (stream.closed) {
+                streams_.pop_front();
+            }
+            throw;
         }
         undecoded_ = std::span(buffer_).first(stream.arq->read(buffer_));
         if (undecoded_.empty() && stream.closed) {

@@ -18,6 +18,10 @@ constexpr double max_cancellation = 5000;
 /// may be much longer than the levels. The limit on cancellation·√K leaves room for both.
 constexpr double max_unrefined_cancellation = 150;
 
+/// Rounding can carry a singular G through its factorisation. Hᴴ then annihilates the huge part of
+/// the false inverse, so that only G⁻¹'s own diagonal gives it away.
+constexpr double max_zf_loss = 1e10;
+
 }  // namespace
 
 ChannelInverse::ChannelInverse(int max_streams, int chips)
@@ -51,7 +55,11 @@ std::optional<int> ChannelInverse::prepare(std::span<const Complex> channel,
     }
     form_pseudo_inverse(targets);
     const double cancellation = worst_cancellation(targets);
-    if (!(cancellation <= max_cancellation)) {
+    bool singular = false;
+    for (int k = 0; k < streams; ++k) {
+        singular |= !(gram_.real(k)[k] * gram_inverse_.real(k)[k] <= max_zf_loss);
+    }
+    if (singular || !(cancellation <= max_cancellation)) {
         return std::max_element(zf_power_.begin(), zf_power_.begin() + streams) - zf_power_.begin();
     }
     needs_refinement_ = cancellation * std::sqrt(streams) > max_unrefined_cancellation;

@@ -40,7 +40,7 @@ private:
     float noise_power_ = 0;
     int frames_averaged_ = 0;
 
-    std::array<SentReport, 64> sent_;
+    std::array<SentReport, 128> sent_;
     std::size_t reports_ = 0;
     std::optional<std::uint32_t> recalled_;
     std::vector<float> levels_;  ///< of the recalled report, by data index

@@ -159,13 +159,14 @@ void SepTransmitter::fit(Group& group, std::uint32_t epoch) const noexcept {
         for (int row = 0; row < std::ssize(group.rows); ++row) {
             shares[row] = group.precoder.zf_power(row) / zf_power;
         }
-        for (double wanted = (1 - group_budget_ / power) / 4; wanted > 0;) {
+        double wanted = (1 - group_budget_ / power) / 4;
+        do {
             auto* const costliest = std::ranges::max_element(shares);
             wanted -= *costliest;
             group.shed(static_cast<int>(costliest - shares.begin()));
             *std::shift_left(costliest, shares.end(), 1) = 0;
             ++group.plan.shed_for_power;
-        }
+        } while (wanted > 0);
     }
 }
 

@@ -68,6 +68,10 @@ TEST(MarginControl, StaysWithinItsLimits) {
         control.update(1000, 750, 1e-3);
     }
     EXPECT_EQ(control.margin_db(), MarginControl::max_db);
+    for (int report = 0; report < 1000; ++report) {
+        control.update(0, 0, 1e-3);
+    }
+    EXPECT_NEAR(control.margin_db(), MarginControl::initial_db, 0.05);
 }
 
 TEST(ChannelPredictor, BeatsTheLastEstimateThroughPhaseJumpsAndSlips) {

@@ -273,6 +273,19 @@ TEST(Precoder, ShedsOneStreamForEachDeadChip) {
     }
 }
 
+TEST(Precoder, NeverTakesMoreStreamsThanThereAreLiveChips) {
+    dsp::Random random(10);
+    Precoder precoder({32, 32});
+    for (int trial = 0; trial < 5000; ++trial) {
+        PrecodingProblem problem = draw_problem(32, 32, 8, {}, random);
+        const int dead = random.below(32);
+        for (int stream = 0; stream < 32; ++stream) {
+            problem.row(stream)[dead] = 0;
+        }
+        ASSERT_FALSE(precoder.prepare(problem.channel, problem.targets).ok()) << trial;
+    }
+}
+
 TEST(Precoder, IsSilentWithoutStreams) {
     Precoder precoder({4, 4});
     std::vector<Complex> chips(8, 1);

@@ -1,0 +1,244 @@
+#include <grpcpp/channel.h>
+
+#include <csignal>
+
+#include "chipcell/v1/link.grpc.pb.h"
+#include "deploy/cli/figures.hpp"
+#include "deploy/cli/local_cell.hpp"
+#include "runtime/rpc.hpp"
+#include "tests/system/harness.hpp"
+
+namespace chipcell::test {
+namespace {
+
+using namespace std::chrono_literals;
+using cli::Daemon;
+using testing::HasSubstr;
+
+/// A cell of separate processes on the lockstep clock, with four terminals in each host.
+class Daemons : public SystemTest {
+protected:
+    Daemons() {
+        settings.set("air.clock=lockstep");
+        settings.set("terminals.count=4");
+        settings.set("bs.link.listen=" + cli::free_address());
+        settings.set("bs.control.listen=" + cli::free_address());
+        settings.set("ms.control.listen=" + cli::free_address());
+        air.emplace(settings.air_name(), settings.air());
+    }
+
+    void start_base_station() {
+        base_station.emplace(program("chipcell-bs"), settings.base_station_arguments(),
+                             settings.base_station().control_address);
+    }
+
+    void start_host() {
+        host.emplace(program("chipcell-ms"), settings.host_arguments(),
+                     settings.host().control_address);
+    }
+
+    Daemon other_host(const Arguments& assignments) const {
+        const std::string address = cli::free_address();
+        Arguments arguments = settings.host_arguments();
+        arguments.insert(arguments.end(), {"--set", "control.listen=" + address});
+        for (const std::string& assignment : assignments) {
+            arguments.insert(arguments.end(), {"--set", assignment});
+        }
+        return {program("chipcell-ms"), arguments, address};
+    }
+
+    /// All of a host's terminals must come to decide new symbols, nearly all of them rightly.
+    static void expect_receiving(Daemon& daemon) {
+        const auto start = daemon.status().terminal_host();
+        EXPECT_TRUE(eventually([&] {
+            const cli::ReceiveFigures since(start, daemon.status().terminal_host());
+            return since.terminals == start.terminals_size() && since.symbols > 20000 &&
+                   since.error_rate() < 1e-2;
+        }));
+    }
+
+    int attached() { return base_station->status().base_station().terminals_size(); }
+
+    Arguments send_arguments(const std::filesystem::path& file) const {
+        return {"send", file,        "--terminal",
+                "2",    "--address", settings.base_station().control_address};
+    }
+
+    cli::Process receive(int count) const {
+        return {program("chipcell"),
+                {"receive", "--dir", folder / "in", "--terminal", "2", "--count",
+                 std::to_string(count), "--address", settings.host().control_address}};
+    }
+
+    cli::CellSettings settings;
+    std::optional<emulator::Air> air;
+    std::optional<Daemon> base_station;
+    std::optional<Daemon> host;
+};
+
+TEST_F(Daemons, RejoinAfterEitherIsKilledAndRestarted) {
+    start_host();
+    EXPECT_THAT(host->status().terminal_host().terminals(0).problem(),
+                HasSubstr("no base station"));
+    start_base_station();
+    expect_receiving(*host);
+
+    base_station->process().signal(SIGKILL);
+    EXPECT_TRUE(eventually([&] { return !host->status().terminal_host().connected(); }));
+    start_base_station();
+    expect_receiving(*host);
+    EXPECT_EQ(attached(), 4);
+
+    host->process().signal(SIGKILL);
+    EXPECT_TRUE(eventually([&] { return attached() == 0; }));
+    start_host();
+    expect_receiving(*host);
+
+    const std::string content = random_bytes(20000);
+    EXPECT_EQ(run("chipcell", send_arguments(write("file", content))).status, 0);
+    EXPECT_EQ(receive(1).wait(60s), 0);
+    EXPECT_TRUE(read_file(folder / "in" / "file") == content);
+}
+
+TEST_F(Daemons, DropAPausedHostAndTakeItBack) {
+    start_base_station();
+    start_host();
+    Daemon other = other_host({"terminals.first_id=5"});
+    expect_receiving(other);
+    other.process().signal(SIGSTOP);
+    EXPECT_TRUE(eventually([&] { return attached() == 4; }));
+    expect_receiving(*host);
+    other.process().signal(SIGCONT);
+    expect_receiving(other);
+}
+
+TEST_F(Daemons, ExitCleanlyOnEitherSignalWithCallsOpen) {
+    for (const int signal : {SIGINT, SIGTERM}) {
+        start_base_station();
+        start_host();
+        expect_receiving(*host);
+        cli::Process receiver = receive(0);
+        cli::Process sender(program("chipcell"), send_arguments("/dev/zero"));
+        ASSERT_TRUE(eventually(
+            [&] { return host->status().terminal_host().terminals(1).bytes_delivered() > 0; }));
+
+        for (Daemon* daemon : signal == SIGINT ? std::array{&*host, &*base_station}
+                                               : std::array{&*base_station, &*host}) {
+            daemon->process().signal(signal);
+            EXPECT_EQ(daemon->process().wait(30s), 0);
+        }
+        EXPECT_EQ(sender.wait(30s), 1);
+        EXPECT_EQ(receiver.wait(30s), 1);
+        EXPECT_TRUE(std::filesystem::is_empty(folder / "in"));
+    }
+}
+
+TEST_F(Daemons, HoldDataBackForALateReaderAndDiscardAKilledSendersPart) {
+    start_base_station();
+    start_host();
+    expect_receiving(*host);
+    const auto acknowledged = [&] {
+        return base_station->status().base_station().terminals(1).bytes_acknowledged();
+    };
+    cli::Process endless(program("chipcell"), send_arguments("/dev/zero"));
+    constexpr std::uint64_t window = 1 << 18;
+    ASSERT_TRUE(eventually([&] { return acknowledged() >= window; }));
+    expect_receiving(*host);
+    EXPECT_EQ(acknowledged(), window);
+    endless.signal(SIGKILL);
+
+    cli::Process receiver = receive(2);
+    EXPECT_EQ(run("chipcell", send_arguments(write("note", "first"))).status, 0);
+    EXPECT_EQ(run("chipcell", send_arguments(write("note", "second"))).status, 0);
+    EXPECT_EQ(receiver.wait(60s), 0);
+    EXPECT_EQ(read_file(folder / "in" / "note"), "first");
+    EXPECT_EQ(read_file(folder / "in" / "note.1"), "second");
+    EXPECT_FALSE(std::filesystem::exists(folder / "in" / "zero"));
+}
+
+TEST_F(Daemons, RefuseAnotherNumerologyAndATakenIdWithoutHarm) {
+    start_base_station();
+    start_host();
+    expect_receiving(*host);
+    const std::string elsewhere =
+        "radio.device=driver=chipcell,node={id},air=" + settings.air_name();
+    Daemon wider = other_host({"terminals.first_id=5", "radio.sample_rate=3.84e6",
+                               elsewhere + "-wider,sample_rate=3.84e6"});
+    Daemon twin = other_host({elsewhere + "-twin"});
+    for (const auto& [daemon, cause] :
+         {std::pair{&wider, "sample rate is 3.84"}, {&twin, "already attached"}}) {
+        EXPECT_TRUE(eventually([daemon = daemon, cause = cause] {
+            return testing::Value(daemon->status().terminal_host().terminals(0).problem(),
+                                  HasSubstr(cause));
+        })) << cause;
+    }
+    expect_receiving(*host);
+    EXPECT_EQ(attached(), 4);
+}
+
+TEST_F(Daemons, RefuseMalformedReportsWithoutHarm) {
+    start_base_station();
+    start_host();
+    expect_receiving(*host);
+    grpc::ClientContext context;
+    const auto stub =
+        v1::Link::NewStub(runtime::open_channel(settings.base_station().link_address));
+    const auto stream = stub->Connect(&context);
+    const auto refusal = [&](const std::function<void(v1::Report&)>& spoil) {
+        v1::TerminalMessage message;
+        message.add_attaches()->set_terminal(9);
+        message.mutable_attaches(0)->set_sample_rate(1.92e6);
+        v1::Report& report = *message.add_reports();
+        report.set_terminal(9);
+        report.set_csi(std::string(36, '\x55'));
+        spoil(report);
+        stream->Write(message);
+        v1::BaseStationMessage reply;
+        while (stream->Read(&reply) && reply.rejects().empty()) {
+        }
+        return reply.rejects().empty() ? "" : reply.rejects(0).reason();
+    };
+    EXPECT_THAT(refusal([](auto& r) { r.set_csi("short"); }), HasSubstr("csi is 5; it must be 36"));
+    EXPECT_THAT(refusal([](auto& r) { r.set_noise_dbfs(NAN); }), HasSubstr("noise_dbfs"));
+    EXPECT_THAT(refusal([](auto& r) { r.set_symbol_errors(3); }), HasSubstr("3 errors in 0"));
+    EXPECT_THAT(refusal([](auto& r) { r.mutable_acknowledgement()->add_runs(1); }),
+                HasSubstr("odd"));
+    EXPECT_THAT(refusal([](auto& r) { r.set_terminal(1); }), HasSubstr("without being attached"));
+    context.TryCancel();
+
+    expect_receiving(*host);
+    EXPECT_EQ(base_station->status().base_station().rejected_messages(), 5);
+}
+
+TEST_F(Daemons, ShowTheirStatusWithNamesAsText) {
+    settings.set(R"(terminals.name="\u001b[31m{id}")");
+    start_base_station();
+    start_host();
+    expect_receiving(*host);
+    for (const auto& address :
+         {settings.base_station().control_address, settings.host().control_address}) {
+        EXPECT_THAT(run("chipcell", {"status", "--address", address}).out, HasSubstr("\\x1b[31m4"));
+        EXPECT_THAT(run("chipcell", {"status", "--address", address, "--json"}).out,
+                    HasSubstr(R"("name": "\u001b[31m4")"));
+    }
+}
+
+TEST_F(Daemons, NameTheCauseOfBadInput) {
+    expect_refusal("chipcell-bs", {"--config", folder / "absent.toml"}, 2, "absent.toml");
+    expect_refusal("chipcell-bs", {"--config", write("a.toml", "[cell]\nsepp = 1\n")}, 2,
+                   "a.toml:2");
+    expect_refusal("chipcell-ms", {"--set", "terminals.count=513"}, 2, "1 to 512");
+    expect_refusal("chipcell-bs", {"--set", "link.listen=7701"}, 2, "HOST:PORT");
+    expect_refusal("chipcell-bs", {"--set", "radio.device=driver=other"}, 2, "radio.tx_gain_db");
+    expect_refusal("chipcell-ms", {"--set", "radio.device=air=lab"}, 2, "driver=");
+    expect_refusal("chipcell", {"status", "--address", cli::free_address()}, 1,
+                   "no daemon answers");
+    EXPECT_THROW(runtime::check_address("link.listen", "0.0.0.0:7701", false), runtime::InputError);
+
+    start_base_station();
+    expect_refusal("chipcell-bs", settings.base_station_arguments(), 1, "Address already in use");
+    expect_refusal("chipcell", send_arguments(write("file", "x")), 1, "terminal 2 is not attached");
+}
+
+}  // namespace
+}  // namespace chipcell::test

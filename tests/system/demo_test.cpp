@@ -1,0 +1,101 @@
+#include <nlohmann/json.hpp>
+
+#include "tests/system/harness.hpp"
+
+namespace chipcell::test {
+namespace {
+
+using nlohmann::json;
+
+class Demo : public SystemTest {
+protected:
+    json report_of(Arguments arguments) const {
+        arguments.insert(arguments.begin(), {"demo", "--json", "--clock", "lockstep"});
+        const Outcome outcome = run("chipcell", arguments);
+        EXPECT_EQ(outcome.status, 0) << outcome.error;
+        return json::parse(outcome.out);
+    }
+
+    static double error_rate(const json& counts) {
+        return counts["symbol_errors"].get<double>() / counts["symbols"].get<double>();
+    }
+};
+
+TEST_F(Demo, Serves32TerminalsAtTheirTargetOnLittlePower) {
+    const json report = report_of({"--duration", "6"});
+    EXPECT_EQ(report["users_attached"], 32);
+    EXPECT_GE(report["streams"], 94);
+    EXPECT_EQ(report["late_frames"], 0);
+    EXPECT_GT(report["symbols"], 3e6);
+    EXPECT_LE(error_rate(report), 1.1e-3);
+    EXPECT_LE(report["tx_power_db"], 35.0);
+    EXPECT_GE(report["tx_power_db"], 32.0);  // perfect CSI takes 32.8 dB at full load
+    EXPECT_GE(report["zf_power_db"], 42.0);  // its median is 42.7 dB
+}
+
+TEST_F(Demo, LetsOneTerminalFillTheCell) {
+    const json report = report_of({"--users", "1", "--duration", "6"});
+    EXPECT_GE(report["streams"], 64);
+    EXPECT_LE(error_rate(report), 1.1e-3);
+}
+
+TEST_F(Demo, HoldsTheTargetIn16Qam) {
+    const json report = report_of({"--modulation", "16qam", "--duration", "8"});
+    EXPECT_GE(report["streams"], 94);
+    EXPECT_LE(error_rate(report), 1.1e-3);
+}
+
+TEST_F(Demo, HoldsEachTerminalsOwnTargetAtAnotherRateAndPathLoss) {
+    const json report =
+        report_of({"--users", "3", "--duration", "5", "--sample-rate", "3.84e6", "--set",
+                   "terminal.2.sep=1e-2", "--set", "terminal.3.modulation=64qam", "--set",
+                   "air.path_loss_spread_db=5", "--set", "air.delay_spread_us=300"});
+    EXPECT_GE(report["streams"], 180);
+    EXPECT_LE(error_rate(report["users"][0]), 1.1e-3);
+    EXPECT_NEAR(error_rate(report["users"][1]), 8e-3, 3e-3);
+    EXPECT_LE(error_rate(report["users"][2]), 1.1e-3);
+}
+
+TEST_F(Demo, ShedsStreamsRatherThanMissTheTargetUnderATightBudget) {
+    const json report =
+        report_of({"--users", "8", "--duration", "5", "--set", "cell.power_budget_dbfs=-46"});
+    EXPECT_GT(report["streams_shed_for_power"], 5);
+    EXPECT_LE(report["tx_power_db"], -46 + 60 + 16.3);  // a group is 3/128 of the sample power
+    EXPECT_LE(error_rate(report), 1.1e-3);
+}
+
+TEST_F(Demo, DeliversFilesByteForByte) {
+    for (const std::size_t size : {0, 1, 1000000}) {
+        const std::string name = "a <b> $" + std::to_string(size) + ".bin";
+        const std::string content = random_bytes(size);
+        const json report = report_of({"--users", "4", "--duration", "0.1", "--send",
+                                       write(name, content), "--receive-dir", folder / "in"});
+        EXPECT_EQ(report["bytes_delivered"], size);
+        EXPECT_EQ(report["bytes_corrupt"], 0);
+        EXPECT_TRUE(read_file(folder / "in" / name) == content) << name;
+    }
+}
+
+TEST_F(Demo, FailsAndSaysWhyWhenATerminalCannotHear) {
+    const Outcome outcome = run("chipcell", {"demo", "--clock", "lockstep", "--users", "1",
+                                             "--duration", "1.1", "--set", "air.path_loss_db=90"});
+    EXPECT_EQ(outcome.status, 1);
+    EXPECT_THAT(outcome.out, testing::HasSubstr("power dB"));
+    EXPECT_THAT(outcome.error, testing::HasSubstr("no frame found"));
+}
+
+TEST_F(Demo, RefusesBadArgumentsByName) {
+    expect_refusal("chipcell", {"demo", "--users", "0"}, 2, "--users");
+    expect_refusal("chipcell", {"demo", "--modulation", "8psk"}, 2, "16qam");
+    expect_refusal("chipcell", {"demo", "--sample-rate", "2e6"}, 2, "1.92e6");
+    expect_refusal("chipcell", {"demo", "--duration", "-1"}, 2, "--duration");
+    expect_refusal("chipcell", {"demo", "--doppler", "5000"}, 2, "doppler_hz");
+    expect_refusal("chipcell", {"demo", "--set", "cell.spe=1e-3"}, 2, "cell.sep");
+    expect_refusal("chipcell", {"demo", "--send", folder / "absent"}, 2, "No such file");
+    expect_refusal("chipcell", {"demo", "--send", folder}, 2, "Is a directory");
+    expect_refusal("chipcell", {"demo", "--receive-dir", folder}, 2, "--send");
+    expect_refusal("chipcell", {"demon"}, 2, "demon");
+}
+
+}  // namespace
+}  // namespace chipcell::test
