@@ -67,4 +67,16 @@ inline unsigned decide(Complex value, Modulation modulation) {
            decide_axis(value.imag(), modulation);
 }
 
+/// 2√M: how many levels apart the replicas of a symbol lie under Tomlinson-Harashima precoding.
+constexpr float modulo_period(Modulation modulation) {
+    return static_cast<float>(2 * levels_per_axis(modulation));
+}
+
+/// The modulo receiver: moves each axis of `value`, in levels, by whole periods into [−√M, √M).
+inline Complex fold(Complex value, Modulation modulation) {
+    const float period = modulo_period(modulation);
+    return {value.real() - period * std::floor(value.real() / period + 0.5F),
+            value.imag() - period * std::floor(value.imag() / period + 0.5F)};
+}
+
 }  // namespace chipcell::dsp

@@ -26,7 +26,7 @@ constexpr double max_zf_loss = 1e10;
 
 ChannelInverse::ChannelInverse(int max_streams, int chips)
     : chips_(chips),
-      targets_(max_streams),
+      constellations_(max_streams),
       graph_(max_streams, chips),
       adjoint_(chips, max_streams),
       gram_(max_streams, max_streams),
@@ -38,50 +38,14 @@ ChannelInverse::ChannelInverse(int max_streams, int chips)
       symbol_energy_(max_streams),
       chip_power_(chips) {}
 
-std::optional<int> ChannelInverse::prepare(std::span<const Complex> channel,
-                                           std::span<const SepTarget> targets) noexcept {
-    streams_ = 0;
-    const int streams = static_cast<int>(targets.size());
-    if (targets.size() > targets_.size() || channel.size() < targets.size() * chips_) {
-        return streams - 1;
-    }
-    if (const auto unusable = load_graph(channel, streams)) {
-        return unusable;
-    }
-    multiply(graph_, scratch_, gram_);
-    gram_inverse_.assign(gram_);
-    if (const auto dependent = invert(gram_inverse_, scratch_)) {
-        return dependent;
-    }
-    form_pseudo_inverse(targets);
-    const double cancellation = worst_cancellation(targets);
-    bool singular = false;
-    for (int k = 0; k < streams; ++k) {
-        singular |= !(gram_.real(k)[k] * gram_inverse_.real(k)[k] <= max_zf_loss);
-    }
-    if (singular || !(cancellation <= max_cancellation)) {
-        return std::max_element(zf_power_.begin(), zf_power_.begin() + streams) - zf_power_.begin();
-    }
-    needs_refinement_ = cancellation * std::sqrt(streams) > max_unrefined_cancellation;
-    std::ranges::copy(targets, targets_.begin());
-    streams_ = streams;
-    return std::nullopt;
-}
-
-/// Also leaves a dense Hᴴ in scratch_. Returns the first row that is zero, huge or not a number.
-std::optional<int> ChannelInverse::load_graph(std::span<const Complex> channel,
-                                              int streams) noexcept {
+std::optional<int> ChannelInverse::load(std::span<const Complex> channel, int streams) noexcept {
     graph_.reset(streams);
     adjoint_.reset(chips_);
-    scratch_.reset(chips_, streams);
     for (int stream = 0; stream < streams; ++stream) {
-        const auto row = channel.subspan(stream * chips_, chips_);
-        graph_.set_row(stream, row);
+        graph_.set_row(stream, channel.subspan(stream * chips_, chips_));
         double power = 0;
         for (const auto& [chip, gain] : graph_.row(stream)) {
             adjoint_.add(chip, stream, std::conj(gain));
-            scratch_.real(chip)[stream] = gain.real();
-            scratch_.imag(chip)[stream] = -gain.imag();
             power += power_of(gain);
         }
         if (!(power >= 1 / max_row_power && power <= max_row_power)) {
@@ -91,13 +55,47 @@ std::optional<int> ChannelInverse::load_graph(std::span<const Complex> channel,
     return std::nullopt;
 }
 
-/// Also finds the mean ZF power, by stream and by chip.
-void ChannelInverse::form_pseudo_inverse(std::span<const SepTarget> targets) noexcept {
-    const int streams = static_cast<int>(targets.size());
+std::optional<int> ChannelInverse::factor(std::span<const SepTarget> targets) noexcept {
+    scratch_.reset(chips_, streams());
+    for (int chip = 0; chip < chips_; ++chip) {
+        for (const auto& [stream, gain] : adjoint_.row(chip)) {
+            scratch_.real(chip)[stream] = gain.real();
+            scratch_.imag(chip)[stream] = gain.imag();
+        }
+    }
+    multiply(graph_, scratch_, gram_);
+    gram_inverse_.assign(gram_);
+    if (const auto dependent = invert(gram_inverse_, scratch_)) {
+        return dependent;
+    }
+    bool singular = false;
+    for (int k = 0; k < streams(); ++k) {
+        const double scale = targets[k].scale();
+        zf_power_[k] =
+            gram_inverse_.real(k)[k] * dsp::mean_energy(targets[k].modulation()) * scale * scale;
+        singular |= !(zf_loss(k) <= max_zf_loss);
+    }
+    return singular ? std::optional(costliest_stream()) : std::nullopt;
+}
+
+std::optional<int> ChannelInverse::aim(std::span<const Constellation> constellations) noexcept {
+    std::ranges::copy(constellations, constellations_.begin());
+    form_pseudo_inverse();
+    const double cancellation = worst_cancellation();
+    needs_refinement_ = cancellation * std::sqrt(streams()) > max_unrefined_cancellation;
+    return cancellation <= max_cancellation ? std::nullopt : std::optional(costliest_stream());
+}
+
+int ChannelInverse::costliest_stream() const noexcept {
+    return std::max_element(zf_power_.begin(), zf_power_.begin() + streams()) - zf_power_.begin();
+}
+
+/// Also finds the mean ZF power of each chip.
+void ChannelInverse::form_pseudo_inverse() noexcept {
+    const int streams = graph_.rows();
     for (int k = 0; k < streams; ++k) {
-        scale_[k] = targets[k].scale();
-        symbol_energy_[k] = dsp::mean_energy(targets[k].modulation());
-        zf_power_[k] = gram_inverse_.real(k)[k] * symbol_energy_[k] * scale_[k] * scale_[k];
+        scale_[k] = constellations_[k].scale;
+        symbol_energy_[k] = dsp::mean_energy(constellations_[k].modulation);
     }
     multiply(adjoint_, gram_inverse_, scratch_);
     pseudo_inverse_.assign(scratch_);
@@ -114,14 +112,14 @@ void ChannelInverse::form_pseudo_inverse(std::span<const SepTarget> targets) noe
     }
 }
 
-double ChannelInverse::worst_cancellation(std::span<const SepTarget> targets) const noexcept {
+double ChannelInverse::worst_cancellation() const noexcept {
     double worst = 0;
     for (int stream = 0; stream < graph_.rows(); ++stream) {
         double arriving = 0;
         for (const auto& [chip, gain] : graph_.row(stream)) {
             arriving += double{power_of(gain)} * chip_power_[chip];
         }
-        worst = std::max(worst, std::sqrt(arriving) / targets[stream].scale());
+        worst = std::max(worst, std::sqrt(arriving) / scale_[stream]);
     }
     return worst;
 }

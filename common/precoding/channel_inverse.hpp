@@ -4,6 +4,7 @@
 #include <span>
 #include <vector>
 
+#include "precoding/constellation.hpp"
 #include "precoding/matrix.hpp"
 #include "precoding/sep_target.hpp"
 
@@ -16,20 +17,27 @@ class ChannelInverse {
 public:
     ChannelInverse(int max_streams, int chips);
 
-    /// Returns the stream to shed if float32 chips cannot serve all of them; see Precoder.
-    std::optional<int> prepare(std::span<const Complex> channel,
-                               std::span<const SepTarget> targets) noexcept;
+    // Three steps, in this order. Each returns the stream to shed if it cannot go on; see Precoder.
 
-    /// Zero unless the last prepare() succeeded.
-    int streams() const { return streams_; }
+    /// Takes the graph. Its cost is linear in the size of `channel`.
+    std::optional<int> load(std::span<const Complex> channel, int streams) noexcept;
+
+    /// Forms G and G⁻¹, and finds the ZF power.
+    std::optional<int> factor(std::span<const SepTarget> targets) noexcept;
+
+    /// Forms the pseudo-inverse, and checks that float32 chips can serve these constellations.
+    std::optional<int> aim(std::span<const Constellation> constellations) noexcept;
+
+    int streams() const { return graph_.rows(); }
     int chips() const { return chips_; }
-    const SepTarget& target(int stream) const { return targets_[stream]; }
+    const Constellation& constellation(int stream) const { return constellations_[stream]; }
 
     /// H, with a row for each stream, and Hᴴ, with a row for each chip.
     const SparseMatrix& graph() const { return graph_; }
     const SparseMatrix& adjoint() const { return adjoint_; }
 
     const SplitMatrix<double>& gram() const { return gram_; }
+    const SplitMatrix<double>& gram_inverse() const { return gram_inverse_; }
 
     /// HᴴG⁻¹·diag(β): from received levels to the least-power chips that produce them.
     const SplitMatrix<float>& pseudo_inverse() const { return pseudo_inverse_; }
@@ -46,14 +54,13 @@ public:
     bool needs_refinement() const { return needs_refinement_; }
 
 private:
-    std::optional<int> load_graph(std::span<const Complex> channel, int streams) noexcept;
-    void form_pseudo_inverse(std::span<const SepTarget> targets) noexcept;
-    double worst_cancellation(std::span<const SepTarget> targets) const noexcept;
+    int costliest_stream() const noexcept;
+    void form_pseudo_inverse() noexcept;
+    double worst_cancellation() const noexcept;
 
     int chips_;
-    int streams_ = 0;
     bool needs_refinement_ = false;
-    std::vector<SepTarget> targets_;
+    std::vector<Constellation> constellations_;
     SparseMatrix graph_;
     SparseMatrix adjoint_;
     SplitMatrix<double> gram_;

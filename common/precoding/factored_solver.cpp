@@ -9,59 +9,11 @@
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "precoding/factored_solver.cpp"
 #include <hwy/foreach_target.h>
-#include <hwy/highway.h>
+
+#include "precoding/panel-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace chipcell::precoding::HWY_NAMESPACE {
-namespace hn = hwy::HWY_NAMESPACE;
-
-using Tag = hn::CappedTag<float, FactoredSolver::max_lanes>;
-using Vector = hn::Vec<Tag>;
-constexpr Tag d;
-constexpr int lanes = hn::MaxLanes(d);
-constexpr int row_block = SplitMatrix<float>::row_block;
-
-/// A panel holds one complex vector in each lane. Its row k is `lanes` real parts, then `lanes`
-/// imaginary parts; these halves are its axes 2k and 2k + 1.
-constexpr int panel_row = 2 * lanes;
-
-/// Calls finish(offset, values) for each axis of matrix·panel. Four rows at a time give eight
-/// independent sums, enough to fill two FMA units, and load less than once for each FMA.
-template <typename Finish>
-HWY_INLINE void for_each_product(const SplitMatrix<float>& matrix, const float* panel,
-                                 const Finish& finish) {
-    const std::ptrdiff_t stride = matrix.stride();
-    const int columns = matrix.columns();
-    for (int row = 0; row < matrix.rows(); row += row_block) {
-        Vector sums[2 * row_block];
-        for (Vector& sum : sums) {
-            sum = hn::Zero(d);
-        }
-        const float* block = matrix.real(row);
-        for (int column = 0; column < columns; ++column) {
-            const Vector x = hn::Load(d, panel + column * panel_row);
-            const Vector y = hn::Load(d, panel + column * panel_row + lanes);
-            for (int i = 0; i < row_block; ++i) {
-                const Vector a = hn::Set(d, block[2 * i * stride + column]);
-                sums[2 * i] = hn::MulAdd(a, x, sums[2 * i]);
-                sums[2 * i + 1] = hn::MulAdd(a, y, sums[2 * i + 1]);
-            }
-            for (int i = 0; i < row_block; ++i) {
-                const Vector b = hn::Set(d, block[(2 * i + 1) * stride + column]);
-                sums[2 * i] = hn::NegMulAdd(b, y, sums[2 * i]);
-                sums[2 * i + 1] = hn::MulAdd(b, x, sums[2 * i + 1]);
-            }
-        }
-#pragma GCC unroll 8
-        for (int axis = 0; axis < 2 * row_block; ++axis) {
-            finish(row * panel_row + axis * lanes, sums[axis]);
-        }
-    }
-}
-
-HWY_INLINE double total(Vector values) {
-    return hn::GetLane(hn::SumOfLanes(d, values));
-}
 
 /// The vectors in flight, one in each lane. z and w = z − u are in levels.
 class Tile {
@@ -70,7 +22,7 @@ public:
         : channel_(channel),
           state_(state),
           streams_(channel.streams()),
-          panel_size_(round_up(streams_, row_block) * panel_row),
+          panel_size_(panel_size(streams_)),
           z_(state.panels.data()),
           w_(z_ + panel_size_),
           spare_(w_ + panel_size_),
@@ -79,30 +31,20 @@ public:
           x_(high_ + panel_size_) {}
 
     /// Sets z to the levels of `count` vectors. Idle lanes and padding rows stay zero throughout.
-    void load(const Complex* levels, int count) {
-        std::fill_n(z_, panel_size_, 0.0F);
-        const auto* axes = reinterpret_cast<const float*>(levels);
-        for (int lane = 0; lane < count; ++lane) {
-            for (int axis = 0; axis < 2 * streams_; ++axis) {
-                z_[axis * lanes + lane] = *axes++;
-            }
-        }
-    }
+    void load(const Complex* levels, int count) { load_panel(levels, streams_, count, z_); }
 
     /// Turns the levels into regions, and starts from z = clip(0), u = 0.
     void open_regions() {
-        const Vector infinity = hn::Set(d, std::numeric_limits<float>::infinity());
         for (int at = 0; at < panel_size_; at += lanes) {
-            const SepTarget& target = channel_.target(std::min(at / panel_row, streams_ - 1));
-            const Vector top = hn::Set(d, dsp::top_level(target.modulation()));
             const Vector level = hn::Load(d, z_ + at);
-            const Vector edge = hn::CopySign(hn::Set(d, target.outer_edge()), level);
-            const Vector nearest = hn::IfThenElse(hn::Abs(level) < top, level, edge);
-            hn::Store(hn::IfThenElse(level > hn::Neg(top), nearest, hn::Neg(infinity)), d,
-                      low_ + at);
-            hn::Store(hn::IfThenElse(level < top, nearest, infinity), d, high_ + at);
-            hn::Store(nearest, d, z_ + at);
-            hn::Store(nearest, d, w_ + at);
+            const Reach reach =
+                reach_of(channel_.constellation(std::min(at / panel_row, streams_ - 1)), level);
+            const Vector near = hn::CopySign(reach.near, level);
+            const Vector far = hn::CopySign(reach.far, level);
+            hn::Store(hn::Min(near, far), d, low_ + at);
+            hn::Store(hn::Max(near, far), d, high_ + at);
+            hn::Store(near, d, z_ + at);
+            hn::Store(near, d, w_ + at);
         }
     }
 
@@ -122,11 +64,7 @@ public:
     }
 
     /// x = H⁺z.
-    void form_chips() {
-        for_each_product(channel_.pseudo_inverse(), z_, [x = x_](int at, Vector product) HWY_ATTR {
-            hn::Store(product, d, x + at);
-        });
-    }
+    void form_chips() { multiply_panel(channel_.pseudo_inverse(), z_, x_); }
 
     double power() const {
         Vector re = hn::Zero(d);
@@ -144,7 +82,7 @@ public:
         float* lambda = spare_;
         Vector support = hn::Zero(d);
         for (int axis = 0; axis < 2 * streams_; ++axis) {
-            const float scale = channel_.target(axis / 2).scale();
+            const float scale = channel_.constellation(axis / 2).scale;
             const Vector z = hn::Load(d, z_ + axis * lanes);
             const Vector multiplier =
                 hn::Set(d, state_.penalty[axis / 2] * scale) * (hn::Load(d, w_ + axis * lanes) - z);
@@ -153,16 +91,7 @@ public:
         }
         Vector norm = hn::Set(d, std::numeric_limits<float>::min());
         for (int chip = 0; chip < channel_.chips(); ++chip) {
-            Vector re = hn::Zero(d);
-            Vector im = hn::Zero(d);
-            for (const auto& [stream, gain] : channel_.adjoint().row(chip)) {
-                const Vector a = hn::Set(d, gain.real());
-                const Vector b = hn::Set(d, gain.imag());
-                const Vector x = hn::Load(d, lambda + stream * panel_row);
-                const Vector y = hn::Load(d, lambda + stream * panel_row + lanes);
-                re += hn::NegMulAdd(b, y, a * x);
-                im += hn::MulAdd(b, x, a * y);
-            }
+            const auto [re, im] = sparse_product(channel_.adjoint().row(chip), lambda);
             norm += hn::MulAdd(re, re, im * im);
         }
         support = hn::ZeroIfNegative(support);
@@ -183,7 +112,7 @@ public:
                     received[lanes + lane] += b * x[lane] + a * x[lanes + lane];
                 }
             }
-            const double to_levels = 1.0 / channel_.target(stream).scale();
+            const double to_levels = 1.0 / channel_.constellation(stream).scale;
             for (int i = 0; i < panel_row; ++i) {
                 const int at = stream * panel_row + i;
                 spare_[at] = static_cast<float>(z_[at] - received[i] * to_levels);
@@ -195,12 +124,7 @@ public:
     }
 
     void store(Complex* chips, int count) const {
-        auto* axes = reinterpret_cast<float*>(chips);
-        for (int lane = 0; lane < count; ++lane) {
-            for (int axis = 0; axis < 2 * channel_.chips(); ++axis) {
-                *axes++ = x_[axis * lanes + lane];
-            }
-        }
+        store_panel(x_, channel_.chips(), count, chips);
     }
 
 private:
@@ -285,14 +209,15 @@ namespace {
 /// ADMM's ρ for a row of unit norm. A stream pinned to inner levels needs a multiplier that grows
 /// with its ZF loss; one that is free to move does not. Fitted for the fewest iterations on
 /// Rayleigh channels at 26 and 32 streams.
-float penalty_for(dsp::Modulation modulation, float zf_loss) {
+float penalty_for(const Constellation& constellation, float zf_loss) {
     struct Fit {
         float exponent;
         float limit;
     };
     constexpr std::array<Fit, dsp::modulation_names.size()> fits{
         {{0.5F, 5}, {0.5F, 100}, {0.66F, 2000}}};
-    const Fit fit = fits[static_cast<int>(modulation)];
+    const Fit fit = constellation.is_periodic() ? fits.back()
+                                                : fits[static_cast<int>(constellation.modulation)];
     return std::min(2.2F * std::pow(zf_loss, fit.exponent), fit.limit);
 }
 
@@ -305,9 +230,7 @@ FactoredSolver::FactoredSolver(int max_streams, int chips)
       scratch_(max_streams, max_streams),
       scale_(max_streams) {
     // Five panels with a row for each stream, and one with a row for each chip.
-    constexpr int block = SplitMatrix<float>::row_block;
-    state_.panels.resize((5 * round_up(max_streams, block) + round_up(chips, block)) * 2 *
-                         max_lanes);
+    state_.panels.resize(5 * panel_capacity(max_streams) + panel_capacity(chips));
 }
 
 void FactoredSolver::prepare(const ChannelInverse& channel) noexcept {
@@ -315,10 +238,10 @@ void FactoredSolver::prepare(const ChannelInverse& channel) noexcept {
     SplitMatrix<float>& step = state_.step;
     step.assign(channel.gram());
     for (int k = 0; k < streams; ++k) {
-        const float rho = penalty_for(channel.target(k).modulation(), channel.zf_loss(k));
+        const float rho = penalty_for(channel.constellation(k), channel.zf_loss(k));
         state_.penalty[k] = rho / step.real(k)[k];
         step.real(k)[k] += 1 / state_.penalty[k];
-        scale_[k] = channel.target(k).scale();
+        scale_[k] = channel.constellation(k).scale;
     }
     // (I + GR)⁻¹ = R⁻¹(G + R⁻¹)⁻¹. Each pivot is at least 1/ρ of its row, so this cannot fail.
     invert(step, scratch_);

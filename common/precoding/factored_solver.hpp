@@ -32,7 +32,6 @@ public:
                              std::span<Complex> chips) noexcept;
 
     // The rest is public only for the SIMD kernels.
-    static constexpr int max_lanes = 16;
     static constexpr float relaxation = 1.7F;  ///< α
 
     struct State {

@@ -1,6 +1,7 @@
 #include "precoding/matrix.hpp"
 
 #include <limits>
+#include <numeric>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "precoding/matrix.cpp"
@@ -133,6 +134,121 @@ int invert_in_place(SplitMatrix<Real>& a, SplitMatrix<Real>& w) {
     return size;
 }
 
+/// The last row of `factor` keeps the diagonal that is left, until its own turn comes.
+void factorise_least_first(const SplitMatrix<double>& a, std::span<const double> weights,
+                           SplitMatrix<double>& factor, std::span<int> pivots) {
+    const int size = a.rows();
+    factor.reset(size, size);
+    std::iota(pivots.begin(), pivots.begin() + size, 0);
+    double* left = factor.real(std::max(size - 1, 0));
+    for (int k = 0; k < size; ++k) {
+        left[k] = a.real(k)[k];
+    }
+    for (int i = 0; i < size; ++i) {
+        const auto cost = [&](int k) { return weights[k] * left[k]; };
+        std::swap(pivots[i], *std::ranges::min_element(pivots.subspan(i, size - i), {}, cost));
+        const int pivot = pivots[i];
+        const double least = std::numeric_limits<double>::epsilon() * a.real(pivot)[pivot];
+        const double root = std::sqrt(std::max(left[pivot], least));
+        for (int column = 0; column < size; column += RowSum<double>::width) {
+            RowSum<double> sum(a, pivot, column);
+            for (int j = 0; j < i; ++j) {
+                sum.add(-factor.real(j)[pivot], factor.imag(j)[pivot], factor, j);
+            }
+            sum.store(1 / root, factor, i);
+        }
+        factor.real(i)[pivot] = root;
+        for (int k = 0; i + 1 < size && k < size; ++k) {
+            left[k] -= power_of(std::complex(factor.real(i)[k], factor.imag(i)[k]));
+        }
+    }
+}
+
+/// Applies the reflection I − uᴴu to `a` from both sides, and to `basis` from the left. The row u
+/// is row 0 of `s`, has |u|² = 2, and is zero before column `first`. Rows 1 and 2 start as zero.
+void reflect(SplitMatrix<double>& a, SplitMatrix<double>& basis, SplitMatrix<double>& s,
+             int first) {
+    using Sum = RowSum<double>;
+    const int size = a.rows();
+    const int start = first / Sum::width * Sum::width;
+    const auto weigh_rows = [&](const SplitMatrix<double>& matrix, int from, int row) HWY_ATTR {
+        for (int column = from; column < size; column += Sum::width) {
+            Sum sum(s, row, column);
+            for (int i = first; i < size; ++i) {
+                sum.add(s.real(0)[i], s.imag(0)[i], matrix, i);
+            }
+            sum.store(1, s, row);
+        }
+    };
+    // With p = uA and q = p − (puᴴ/2)·u, A loses uᴴq + qᴴu.
+    weigh_rows(a, start, 1);
+    weigh_rows(basis, 0, 2);
+    double overlap = 0;
+    for (int i = first; i < size; ++i) {
+        overlap += s.real(1)[i] * s.real(0)[i] + s.imag(1)[i] * s.imag(0)[i];
+    }
+    for (int column = start; column < size; column += Sum::width) {
+        Sum q(s, 1, column);
+        q.add(-overlap / 2, 0, s, 0);
+        q.store(1, s, 1);
+    }
+    for (int i = first; i < size; ++i) {
+        for (int column = start; column < size; column += Sum::width) {
+            Sum sum(a, i, column);
+            sum.add(-s.real(0)[i], s.imag(0)[i], s, 1);
+            sum.add(-s.real(1)[i], s.imag(1)[i], s, 0);
+            sum.store(1, a, i);
+        }
+        for (int column = 0; column < size; column += Sum::width) {
+            Sum sum(basis, i, column);
+            sum.add(-s.real(0)[i], s.imag(0)[i], s, 2);
+            sum.store(1, basis, i);
+        }
+    }
+}
+
+/// Householder's method. Each row of the basis is then turned so that the superdiagonal is real.
+void tridiagonalise(SplitMatrix<double>& a, SplitMatrix<double>& basis, SplitMatrix<double>& s) {
+    const int size = a.rows();
+    basis.reset(size, size);
+    for (int i = 0; i < size; ++i) {
+        basis.real(i)[i] = 1;
+    }
+    std::complex<double> turn = 1;
+    for (int next = 1; next < size; ++next) {
+        double* re = a.real(next - 1);
+        const double* im = a.imag(next - 1);
+        double power = 0;
+        for (int i = next; i < size; ++i) {
+            power += re[i] * re[i] + im[i] * im[i];
+        }
+        if (!(power > 1e-100)) {
+            turn = 1;
+            continue;
+        }
+        const double norm = std::sqrt(power);
+        const std::complex lead(re[next], im[next]);
+        const double lead_size = std::sqrt(power_of(lead));
+        const std::complex<double> phase = lead_size > 1e-100 ? lead / lead_size : 1;
+        const double scale = 1 / std::sqrt(norm * (norm + lead_size));
+        s.reset(3, size);
+        for (int i = next; i < size; ++i) {
+            s.real(0)[i] = scale * re[i];
+            s.imag(0)[i] = scale * im[i];
+        }
+        s.real(0)[next] += scale * norm * phase.real();
+        s.imag(0)[next] += scale * norm * phase.imag();
+        reflect(a, basis, s, next);
+        re[next] = norm;
+        turn *= -phase;
+        for (int column = 0; column < size; column += RowSum<double>::width) {
+            RowSum<double> sum(basis, next, column);
+            sum.add(turn.real() - 1, turn.imag(), basis, next);
+            sum.store(1, basis, next);
+        }
+    }
+}
+
 int invert_double(SplitMatrix<double>& matrix, SplitMatrix<double>& scratch) {
     return invert_in_place(matrix, scratch);
 }
@@ -150,6 +266,8 @@ namespace chipcell::precoding {
 HWY_EXPORT(multiply);
 HWY_EXPORT(invert_double);
 HWY_EXPORT(invert_float);
+HWY_EXPORT(factorise_least_first);
+HWY_EXPORT(tridiagonalise);
 
 void multiply(const SparseMatrix& left, const SplitMatrix<double>& right,
               SplitMatrix<double>& product) noexcept {
@@ -164,6 +282,16 @@ std::optional<int> invert(SplitMatrix<double>& matrix, SplitMatrix<double>& scra
 std::optional<int> invert(SplitMatrix<float>& matrix, SplitMatrix<float>& scratch) noexcept {
     const int row = HWY_DYNAMIC_DISPATCH(invert_float)(matrix, scratch);
     return row < matrix.rows() ? std::optional(row) : std::nullopt;
+}
+
+void factorise_least_first(const SplitMatrix<double>& matrix, std::span<const double> weights,
+                           SplitMatrix<double>& factor, std::span<int> pivots) noexcept {
+    HWY_DYNAMIC_DISPATCH(factorise_least_first)(matrix, weights, factor, pivots);
+}
+
+void tridiagonalise(SplitMatrix<double>& matrix, SplitMatrix<double>& basis,
+                    SplitMatrix<double>& scratch) noexcept {
+    HWY_DYNAMIC_DISPATCH(tridiagonalise)(matrix, basis, scratch);
 }
 
 }  // namespace chipcell::precoding

@@ -61,6 +61,14 @@ private:
     std::ptrdiff_t stride_ = 0;
 };
 
+/// The most vectors that the kernels take at once, one in each SIMD lane.
+inline constexpr int max_lanes = 16;
+
+/// The floats that hold so many vectors of `rows` complex elements.
+constexpr int panel_capacity(int rows) {
+    return round_up(rows, SplitMatrix<float>::row_block) * 2 * max_lanes;
+}
+
 /// A complex matrix as a list of non-zero entries for each row.
 class SparseMatrix {
 public:
@@ -115,5 +123,15 @@ void multiply(const SparseMatrix& left, const SplitMatrix<double>& right,
 /// depends on those above it to within rounding, stops there and returns its index.
 std::optional<int> invert(SplitMatrix<double>& matrix, SplitMatrix<double>& scratch) noexcept;
 std::optional<int> invert(SplitMatrix<float>& matrix, SplitMatrix<float>& scratch) noexcept;
+
+/// Finds F with FᴴF = matrix, by Cholesky steps that each take the pivot whose diagonal element,
+/// times its weight, is the least that is left. Row i of F is zero in columns pivots[0 ... i − 1].
+void factorise_least_first(const SplitMatrix<double>& matrix, std::span<const double> weights,
+                           SplitMatrix<double>& factor, std::span<int> pivots) noexcept;
+
+/// Finds a unitary `basis` Q that makes Q·matrix·Qᴴ real and tridiagonal, and leaves that product's
+/// diagonal and superdiagonal in the Hermitian `matrix`. `scratch` holds three rows.
+void tridiagonalise(SplitMatrix<double>& matrix, SplitMatrix<double>& basis,
+                    SplitMatrix<double>& scratch) noexcept;
 
 }  // namespace chipcell::precoding

@@ -29,9 +29,7 @@ SepTarget::SepTarget(dsp::Modulation modulation, double sep) : modulation_(modul
     }
     const double axis_error = sep / (1 + std::sqrt(1 - sep));  // 1 − √(1 − sep)
     one_sided_margin_ = static_cast<float>(noise_quantile(axis_error));
-    scale_ = modulation == dsp::Modulation::qam4
-                 ? one_sided_margin_
-                 : static_cast<float>(noise_quantile(axis_error / 2));
+    two_sided_margin_ = static_cast<float>(noise_quantile(axis_error / 2));
 }
 
 }  // namespace chipcell::precoding

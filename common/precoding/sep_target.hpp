@@ -4,9 +4,7 @@
 
 namespace chipcell::precoding {
 
-/// A stream's modulation and symbol error probability, and the regions that follow with N0 = 1.
-/// On each axis an inner level a must arrive at exactly a·scale(); the top level may arrive
-/// anywhere from outer_edge()·scale() outwards.
+/// A stream's modulation and symbol error probability, and the margins that follow with N0 = 1.
 ///
 /// The constructor inverts the Q function, so keep the object until the target changes.
 class SepTarget {
@@ -25,19 +23,21 @@ public:
     /// I: the distance to keep from a decision boundary when there is only one to cross.
     float one_sided_margin() const { return one_sided_margin_; }
 
-    /// β, the received amplitude of level 1. 4-QAM has no inner level, so there it equals I.
-    float scale() const { return scale_; }
+    /// The distance to keep from the boundaries on both sides.
+    float two_sided_margin() const { return two_sided_margin_; }
 
-    /// Where the top level's region begins, in levels.
-    float outer_edge() const {
-        return static_cast<float>(dsp::top_level(modulation_) - 1) + one_sided_margin_ / scale_;
+    /// The least β, or received amplitude of level 1, of plain QAM. 4-QAM has no inner level.
+    float scale() const {
+        return modulation_ == dsp::Modulation::qam4 ? one_sided_margin_ : two_sided_margin_;
     }
+
+    bool operator==(const SepTarget&) const = default;
 
 private:
     dsp::Modulation modulation_;
     double sep_;
     float one_sided_margin_;
-    float scale_;
+    float two_sided_margin_;
 };
 
 }  // namespace chipcell::precoding

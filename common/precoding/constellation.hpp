@@ -1,0 +1,28 @@
+#pragma once
+
+#include <limits>
+
+#include "precoding/sep_target.hpp"
+
+namespace chipcell::precoding {
+
+/// A stream's constellation as it must arrive, and the region round each level of one axis.
+struct Constellation {
+    static constexpr float infinity = std::numeric_limits<float>::infinity();
+
+    /// Plain QAM at `scale_up` times the least β.
+    static Constellation standard(const SepTarget& target, double scale_up) noexcept;
+
+    /// QAM repeated with a period of 2√M levels, so that every level is an inner one.
+    static Constellation periodic(const SepTarget& target, double scale_up) noexcept;
+
+    dsp::Modulation modulation = dsp::Modulation::qam4;
+    float scale = 1;              ///< β, the received amplitude of level 1.
+    float half_width = 0;         ///< δ0/β: an inner level may arrive this many levels off.
+    float top = infinity;         ///< The outer level...
+    float outer_edge = infinity;  ///< ...may arrive anywhere from here outwards.
+
+    bool is_periodic() const { return top == infinity; }
+};
+
+}  // namespace chipcell::precoding
