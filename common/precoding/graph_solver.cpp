@@ -13,7 +13,7 @@ namespace {
 /// |h|² and β² must lie within 120 dB of 1, which keeps their squares inside float32's range.
 constexpr double max_power = 1e12;
 
-/// With fewer edges, waking the workers and moving messages between caches cost what they save.
+/// A sweep of this many edges takes some 40 µs, several times what waking a worker costs.
 constexpr int min_edges_to_split = 1 << 15;
 
 /// Tiles differ in their iterations, so each worker needs many between barriers to stay busy.

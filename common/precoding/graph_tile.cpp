@@ -267,6 +267,7 @@ private:
               [this, links = Links(graph_.outputs)](int node, Totals&) HWY_ATTR {
                   links.gather_precisely(node, x_, graph_.row_scale[node], y_ + node * panel_row);
               });
+        std::fill_n(q_, graph_.streams * panel_row, 0.0F);  // It may have overflowed.
         return std::isfinite(power()) ? largest(advance_outputs(hn::Zero(d))) : infinity;
     }
 
