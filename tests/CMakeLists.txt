@@ -20,3 +20,4 @@ foreach(folder dsp coding precoding feedback channel air waveform runtime link r
     add_subdirectory(unit/${folder})
 endforeach()
 add_subdirectory(system)
+add_subdirectory(bench)
