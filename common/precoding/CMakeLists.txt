@@ -1,5 +1,7 @@
+include(graph.cmake)
+
 chipcell_library(precoding
     SOURCES channel_inverse.cpp constellation.cpp factored_solver.cpp inseparable.cpp matrix.cpp
-        precoder.cpp rzf.cpp sep_target.cpp signatures.cpp thp.cpp
-    PUBLIC chipcell_dsp
+        packed_matrix.cpp precoder.cpp rzf.cpp sep_target.cpp signatures.cpp solver_choice.cpp thp.cpp
+    PUBLIC chipcell_dsp chipcell_graph
     PRIVATE hwy::hwy fmt::fmt)

@@ -14,9 +14,8 @@ constexpr double max_row_power = 1e12;
 /// worst, so this limit keeps the error within 1e-3·β.
 constexpr double max_cancellation = 5000;
 
-/// Without refinement the error grows by √K from the sums in H⁺z, and again because a solver's z
-/// may be much longer than the levels. The limit on cancellation·√K leaves room for both.
-constexpr double max_unrefined_cancellation = 150;
+/// Up to here a float32 sum measures Hx to about 2e-4·β.
+constexpr double max_checkable_cancellation = 500;
 
 /// Rounding can carry a singular G through its factorisation. Hᴴ then annihilates the huge part of
 /// the false inverse, so that only G⁻¹'s own diagonal gives it away.
@@ -41,8 +40,10 @@ ChannelInverse::ChannelInverse(int max_streams, int chips)
 std::optional<int> ChannelInverse::load(std::span<const Complex> channel, int streams) noexcept {
     graph_.reset(streams);
     adjoint_.reset(chips_);
+    edges_ = 0;
     for (int stream = 0; stream < streams; ++stream) {
         graph_.set_row(stream, channel.subspan(stream * chips_, chips_));
+        edges_ += static_cast<int>(graph_.row(stream).size());
         double power = 0;
         for (const auto& [chip, gain] : graph_.row(stream)) {
             adjoint_.add(chip, stream, std::conj(gain));
@@ -82,7 +83,7 @@ std::optional<int> ChannelInverse::aim(std::span<const Constellation> constellat
     std::ranges::copy(constellations, constellations_.begin());
     form_pseudo_inverse();
     const double cancellation = worst_cancellation();
-    needs_refinement_ = cancellation * std::sqrt(streams()) > max_unrefined_cancellation;
+    needs_refinement_ = cancellation > max_checkable_cancellation;
     return cancellation <= max_cancellation ? std::nullopt : std::optional(costliest_stream());
 }
 

@@ -29,6 +29,7 @@ public:
     std::optional<int> aim(std::span<const Constellation> constellations) noexcept;
 
     int streams() const { return graph_.rows(); }
+    int edges() const { return edges_; }
     int chips() const { return chips_; }
     const Constellation& constellation(int stream) const { return constellations_[stream]; }
 
@@ -50,7 +51,7 @@ public:
     /// The stream's share of the mean ZF power.
     double zf_power(int stream) const { return zf_power_[stream]; }
 
-    /// Whether a float32 product with pseudo_inverse() needs a step of iterative refinement.
+    /// Whether the terms of Hx cancel too deeply for float32 to tell where the sum has arrived.
     bool needs_refinement() const { return needs_refinement_; }
 
 private:
@@ -59,6 +60,7 @@ private:
     double worst_cancellation() const noexcept;
 
     int chips_;
+    int edges_ = 0;
     bool needs_refinement_ = false;
     std::vector<Constellation> constellations_;
     SparseMatrix graph_;

@@ -11,7 +11,7 @@ namespace {
 double box_half_width(const SepTarget& target, double beta) {
     const double allowed = 2 * std::erfc(double{target.two_sided_margin()});
     double width = beta - target.one_sided_margin();  // Ignores the far boundary: too wide.
-    for (int step = 0; step < 20 && width > 0; ++step) {
+    for (int step = 0; step < 20; ++step) {
         const double near = beta - width;
         const double far = beta + width;
         const double errors = std::erfc(near) + std::erfc(far);
@@ -21,7 +21,7 @@ double box_half_width(const SepTarget& target, double beta) {
         }
         const double slope =
             (std::exp(-near * near) - std::exp(-far * far)) * std::numbers::inv_sqrtpi / width;
-        width = std::sqrt(std::max(0.0, width * width - excess * errors / slope));
+        width = std::sqrt(std::max(width * width / 16, width * width - excess * errors / slope));
     }
     return width;
 }

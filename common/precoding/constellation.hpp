@@ -1,6 +1,8 @@
 #pragma once
 
+#include <algorithm>
 #include <limits>
+#include <utility>
 
 #include "precoding/sep_target.hpp"
 
@@ -23,6 +25,15 @@ struct Constellation {
     float outer_edge = infinity;  ///< ...may arrive anywhere from here outwards.
 
     bool is_periodic() const { return top == infinity; }
+
+    /// The lowest and the highest amplitude at which one axis may arrive to carry `level`.
+    std::pair<float, float> region(float level) const {
+        const float size = std::abs(level);
+        const float near =
+            std::copysign(scale * (size < top ? size - half_width : outer_edge), level);
+        const float far = std::copysign(size < top ? scale * (size + half_width) : infinity, level);
+        return {std::min(near, far), std::max(near, far)};
+    }
 };
 
 }  // namespace chipcell::precoding

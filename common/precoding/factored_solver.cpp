@@ -15,6 +15,29 @@
 HWY_BEFORE_NAMESPACE();
 namespace chipcell::precoding::HWY_NAMESPACE {
 
+/// So many iterations take their PSN step in 16 bits, which is faster. Rounding or saturation there
+/// can only slow the descent; a tile that needs more goes on in float32.
+constexpr int packed_iterations = 32;
+
+struct OutputNodes {
+    float* z;
+    float* w;
+    const float* low;
+    const float* high;
+
+    /// Completes the PSN step, v = step·w + (2 − α)·z, for one axis. Then the OSN step is
+    /// z = clip(v) and u = v − z. Returns the new w = 2z − v.
+    HWY_INLINE Vector update(int at, Vector product) const {
+        const Vector memory = hn::Set(d, 2 - FactoredSolver::relaxation);
+        const Vector v = hn::MulAdd(memory, hn::Load(d, z + at), product);
+        const Vector clipped = hn::Min(hn::Max(v, hn::Load(d, low + at)), hn::Load(d, high + at));
+        const Vector next = clipped + clipped - v;
+        hn::Store(clipped, d, z + at);
+        hn::Store(next, d, w + at);
+        return next;
+    }
+};
+
 /// The vectors in flight, one in each lane. z and w = z − u are in levels.
 class Tile {
 public:
@@ -28,6 +51,8 @@ public:
           spare_(w_ + panel_size_),
           low_(spare_ + panel_size_),
           high_(low_ + panel_size_),
+          packed_(state.packed.data()),
+          packed_spare_(packed_ + panel_size_),
           x_(high_ + panel_size_) {}
 
     /// Sets z to the levels of `count` vectors. Idle lanes and padding rows stay zero throughout.
@@ -48,23 +73,32 @@ public:
         }
     }
 
-    /// PSN step: v = step·w + (2 − α)·z. OSN step: z = clip(v), u = v − z, so w = 2z − v.
-    void iterate() {
-        for_each_product(
-            state_.step, w_,
-            [z = z_, next = spare_, low = low_, high = high_](int at, Vector product) HWY_ATTR {
-                const Vector memory = hn::Set(d, 2 - FactoredSolver::relaxation);
-                const Vector v = hn::MulAdd(memory, hn::Load(d, z + at), product);
-                const Vector clipped =
-                    hn::Min(hn::Max(v, hn::Load(d, low + at)), hn::Load(d, high + at));
-                hn::Store(clipped, d, z + at);
-                hn::Store(clipped + clipped - v, d, next + at);
-            });
-        std::swap(w_, spare_);
+    /// Runs the iterations numbered from `first` up to `end`.
+    void iterate(int first, int end) {
+#if HWY_TARGET != HWY_SCALAR
+        if (first == 0) {
+            for (int row = 0; row < panel_size_ / panel_row; ++row) {
+                const float* w = w_ + row * panel_row;
+                pack(hn::Load(d, w), hn::Load(d, w + lanes), state_.packed_step.to_units(row),
+                     packed_ + row * panel_row);
+            }
+        }
+        for (; first < std::min(end, packed_iterations); ++first) {
+            iterate_packed();
+        }
+#endif
+        for (; first < end; ++first) {
+            for_each_product(state_.step, w_,
+                             [node = output_nodes(spare_)](int at, Vector product)
+                                 HWY_ATTR { node.update(at, product); });
+            std::swap(w_, spare_);
+        }
     }
 
     /// x = H⁺z.
-    void form_chips() { multiply_panel(channel_.pseudo_inverse(), z_, x_); }
+    void form_chips() {
+        multiply_panel(channel_.pseudo_inverse(), z_, x_);
+    }
 
     double power() const {
         Vector re = hn::Zero(d);
@@ -98,6 +132,20 @@ public:
         return total(support / norm * support);
     }
 
+    /// Whether rounding has carried Hx so far from z that the chips need refining.
+    bool strays() const {
+        constexpr float max_error = 4e-4F;  // In levels.
+        Vector worst = hn::Zero(d);
+        for (int stream = 0; stream < streams_; ++stream) {
+            const auto [re, im] = sparse_product(channel_.graph().row(stream), x_);
+            const Vector to_levels = hn::Set(d, 1 / channel_.constellation(stream).scale);
+            const float* z = z_ + stream * panel_row;
+            worst = hn::Max(worst, hn::Max(hn::AbsDiff(re * to_levels, hn::Load(d, z)),
+                                           hn::AbsDiff(im * to_levels, hn::Load(d, z + lanes))));
+        }
+        return !hn::AllTrue(d, worst < hn::Set(d, max_error));
+    }
+
     /// x += H⁺(z − Hx). The terms of Hx nearly cancel, so they are summed in double.
     void refine() {
         for (int stream = 0; stream < streams_; ++stream) {
@@ -128,6 +176,24 @@ public:
     }
 
 private:
+    OutputNodes output_nodes(float* w) const {
+        return {z_, w, low_, high_};
+    }
+
+#if HWY_TARGET != HWY_SCALAR
+    HWY_NOINLINE void iterate_packed() {
+        const PackedMatrix& step = state_.packed_step;
+        for_each_packed_product(step, packed_,
+                                [&step, node = output_nodes(w_), next = packed_spare_](
+                                    int row, Vector re, Vector im) HWY_ATTR {
+                                    const int at = row * panel_row;
+                                    pack(node.update(at, re), node.update(at + lanes, im),
+                                         step.to_units(row), next + at);
+                                });
+        std::swap(packed_, packed_spare_);
+    }
+#endif
+
     const ChannelInverse& channel_;
     const FactoredSolver::State& state_;
     int streams_;
@@ -137,33 +203,51 @@ private:
     float* spare_;
     float* low_;
     float* high_;
+    std::int32_t* packed_;
+    std::int32_t* packed_spare_;
     float* x_;
 };
 
-struct Descent {
-    int iterations;
-    double dual_bound;
-};
+/// Decides when each tile of a batch stops. The gap binds the batch, so one tile may use what
+/// others have left. A check costs more than an iteration, and tiles on one channel behave alike,
+/// so the first check comes where the tile before suggests that it will just pass.
+class Descent {
+public:
+    explicit Descent(StoppingRule rule)
+        : allowed_(from_db(rule.gap_db) - 1), budget_(std::max(0, rule.iterations)) {}
 
-/// Iterates until the rule is met, and leaves the chips formed. A check costs more than an
-/// iteration, so checks are spaced by how far the gap still has to fall.
-Descent descend(Tile& tile, StoppingRule rule, int first_check) {
-    const double allowed = from_db(rule.gap_db) - 1;
-    int done = 0;
-    for (int check = first_check;;) {
-        for (; done < std::min(check, rule.iterations); ++done) {
-            tile.iterate();
+    /// Leaves the chips formed, and returns the number of iterations.
+    int run(Tile& tile) {
+        int done = 0;
+        for (int check = first_check_;;) {
+            tile.iterate(done, std::min(check, budget_));
+            done = std::min(check, budget_);
+            tile.form_chips();
+            const double bound = tile.dual_bound();
+            const double excess = tile.power() - bound;
+            // The excess falls by a factor e in about a quarter of the iterations so far.
+            const double shortfall = std::log(std::max(excess / (allowed_ * bound), 0.1));
+            const double more = std::min(4.0, shortfall) * done / 4;
+            if (done >= budget_ || !(excess > allowed_ * bound + slack_)) {
+                slack_ = std::max(0.0, slack_ + allowed_ * bound - excess);
+                bound_ += bound;
+                first_check_ = std::max(1, done + static_cast<int>(std::floor(more / 2 + 0.7)));
+                return done;
+            }
+            check = done + 2 + static_cast<int>(more);
         }
-        tile.form_chips();
-        const double bound = tile.dual_bound();
-        const double excess = tile.power() - bound;
-        if (done >= rule.iterations || !(excess > allowed * bound)) {
-            return {done, bound};
-        }
-        const double shortfall = std::min(std::log(excess / (allowed * bound)), 4.0);
-        check = done + 2 + static_cast<int>(shortfall * done / 4);
     }
-}
+
+    /// Summed over the tiles so far.
+    double dual_bound() const { return bound_; }
+
+private:
+    double allowed_;
+    int budget_;
+    int first_check_ = 6;
+    double slack_ = 0;
+    double bound_ = 0;
+};
 
 /// Without a rule, z stays on the levels.
 void precode(const ChannelInverse& channel, FactoredSolver::State& state,
@@ -172,30 +256,25 @@ void precode(const ChannelInverse& channel, FactoredSolver::State& state,
     const auto vectors = static_cast<std::ptrdiff_t>(
         std::min(levels.size() / channel.streams(), chips.size() / channel.chips()));
     Tile tile(channel, state);
-    double dual_bound = 0;
-    int first_check = 4;
+    Descent descent(rule != nullptr ? *rule : StoppingRule{});
     for (std::ptrdiff_t first = 0; first < vectors; first += lanes) {
         const int count = static_cast<int>(std::min<std::ptrdiff_t>(lanes, vectors - first));
         tile.load(&levels[first * channel.streams()], count);
         if (rule != nullptr) {
             tile.open_regions();
-            const Descent descent = descend(tile, *rule, first_check);
-            dual_bound += descent.dual_bound;
-            report.iterations += descent.iterations * count;
-            // Tiles on one channel need about as many iterations as each other.
-            first_check = std::max(1, descent.iterations * 7 / 8);
+            report.iterations += descent.run(tile) * count;
         } else {
             tile.form_chips();
         }
-        if (channel.needs_refinement()) {
+        if (channel.needs_refinement() || tile.strays()) {
             tile.refine();
         }
         report.power += tile.power();
         tile.store(&chips[first * channel.chips()], count);
     }
     report.iterations /= std::max<double>(vectors, 1);
-    if (rule != nullptr && report.power > dual_bound) {
-        report.gap_db = to_db(report.power / dual_bound);
+    if (rule != nullptr && report.power > descent.dual_bound()) {
+        report.gap_db = to_db(report.power / descent.dual_bound());
     }
 }
 
@@ -226,9 +305,14 @@ float penalty_for(const Constellation& constellation, float zf_loss) {
 HWY_EXPORT(precode);
 
 FactoredSolver::FactoredSolver(int max_streams, int chips)
-    : state_{{max_streams, max_streams}, std::vector<float>(max_streams), {}},
+    : state_{{max_streams, max_streams},
+             PackedMatrix(max_streams),
+             std::vector<float>(max_streams),
+             {},
+             AlignedVector<std::int32_t>(2 * panel_capacity(max_streams))},
       scratch_(max_streams, max_streams),
-      scale_(max_streams) {
+      scale_(max_streams),
+      range_(max_streams) {
     // Five panels with a row for each stream, and one with a row for each chip.
     state_.panels.resize(5 * panel_capacity(max_streams) + panel_capacity(chips));
 }
@@ -253,6 +337,19 @@ void FactoredSolver::prepare(const ChannelInverse& channel) noexcept {
         }
         step.real(row)[row] += relaxation - 1;
     }
+    // With rows of unit norm all iterates are of one size, which the weakest stream sets.
+    float widest = 0;
+    for (int k = 0; k < streams; ++k) {
+        const Constellation& constellation = channel.constellation(k);
+        const float headroom = constellation.is_periodic() ? 16 : 8;
+        range_[k] = std::sqrt(static_cast<float>(channel.gram().real(k)[k])) / scale_[k];
+        widest =
+            std::max(widest, headroom * dsp::levels_per_axis(constellation.modulation) / range_[k]);
+    }
+    for (int k = 0; k < streams; ++k) {
+        range_[k] *= widest;
+    }
+    state_.packed_step.assign(step, range_);
 }
 
 PrecodeReport FactoredSolver::solve(const ChannelInverse& channel, std::span<const Complex> levels,

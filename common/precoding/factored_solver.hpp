@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "precoding/channel_inverse.hpp"
+#include "precoding/packed_matrix.hpp"
 #include "precoding/report.hpp"
 
 namespace chipcell::precoding {
@@ -32,18 +33,21 @@ public:
                              std::span<Complex> chips) noexcept;
 
     // The rest is public only for the SIMD kernels.
-    static constexpr float relaxation = 1.7F;  ///< α
+    static constexpr float relaxation = 1.85F;  ///< α
 
     struct State {
-        SplitMatrix<float> step;      ///< (α − 1)·I − α·(I + GR)⁻¹, acting on levels.
-        std::vector<float> penalty;   ///< The diagonal of R: ρ over the row's |h|².
-        AlignedVector<float> panels;  ///< The iterates of the vectors in flight.
+        SplitMatrix<float> step;  ///< (α − 1)·I − α·(I + GR)⁻¹, acting on levels.
+        PackedMatrix packed_step;
+        std::vector<float> penalty;          ///< The diagonal of R: ρ over the row's |h|².
+        AlignedVector<float> panels;         ///< The iterates of the vectors in flight.
+        AlignedVector<std::int32_t> packed;  ///< Two packed panels.
     };
 
 private:
     State state_;
     SplitMatrix<float> scratch_;
     std::vector<float> scale_;
+    std::vector<float> range_;  ///< How large each stream's iterate may grow, in levels.
 };
 
 }  // namespace chipcell::precoding

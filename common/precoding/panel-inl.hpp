@@ -12,6 +12,7 @@
 #include <limits>
 
 #include "precoding/channel_inverse.hpp"
+#include "precoding/packed_matrix.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace chipcell::precoding::HWY_NAMESPACE {
@@ -31,24 +32,51 @@ constexpr int panel_size(int rows) {
     return round_up(rows, row_block) * panel_row;
 }
 
+/// to[column][row] = from[row][column], in blocks of four by four as far as they go.
+HWY_INLINE void transpose(const float* from, int from_stride, int rows, int columns, float* to,
+                          int to_stride) {
+    int row = 0;
+    const auto copy_rest = [&](int end, int first_column) {
+        for (; row < end; ++row) {
+            for (int column = first_column; column < columns; ++column) {
+                to[column * to_stride + row] = from[row * from_stride + column];
+            }
+        }
+    };
+#if HWY_TARGET != HWY_SCALAR
+    constexpr hn::Full128<float> four;
+    while (row + 4 <= rows) {
+        int column = 0;
+        for (; column + 4 <= columns; column += 4) {
+            const float* in = from + row * from_stride + column;
+            float* out = to + column * to_stride + row;
+            const auto r0 = hn::LoadU(four, in);
+            const auto r1 = hn::LoadU(four, in + from_stride);
+            const auto r2 = hn::LoadU(four, in + 2 * from_stride);
+            const auto r3 = hn::LoadU(four, in + 3 * from_stride);
+            const auto even_low = hn::InterleaveLower(four, r0, r2);
+            const auto odd_low = hn::InterleaveLower(four, r1, r3);
+            const auto even_high = hn::InterleaveUpper(four, r0, r2);
+            const auto odd_high = hn::InterleaveUpper(four, r1, r3);
+            hn::StoreU(hn::InterleaveLower(four, even_low, odd_low), four, out);
+            hn::StoreU(hn::InterleaveUpper(four, even_low, odd_low), four, out + to_stride);
+            hn::StoreU(hn::InterleaveLower(four, even_high, odd_high), four, out + 2 * to_stride);
+            hn::StoreU(hn::InterleaveUpper(four, even_high, odd_high), four, out + 3 * to_stride);
+        }
+        copy_rest(row + 4, column);
+    }
+#endif
+    copy_rest(rows, 0);
+}
+
 /// Fills the first `count` lanes from consecutive vectors. Other lanes and padding become zero.
 inline void load_panel(const Complex* vectors, int rows, int count, float* panel) {
-    std::fill_n(panel, panel_size(rows), 0.0F);
-    const auto* axes = reinterpret_cast<const float*>(vectors);
-    for (int lane = 0; lane < count; ++lane) {
-        for (int axis = 0; axis < 2 * rows; ++axis) {
-            panel[axis * lanes + lane] = *axes++;
-        }
-    }
+    std::fill(panel + (count == lanes ? rows * panel_row : 0), panel + panel_size(rows), 0.0F);
+    transpose(reinterpret_cast<const float*>(vectors), 2 * rows, count, 2 * rows, panel, lanes);
 }
 
 inline void store_panel(const float* panel, int rows, int count, Complex* vectors) {
-    auto* axes = reinterpret_cast<float*>(vectors);
-    for (int lane = 0; lane < count; ++lane) {
-        for (int axis = 0; axis < 2 * rows; ++axis) {
-            *axes++ = panel[axis * lanes + lane];
-        }
-    }
+    transpose(panel, lanes, 2 * rows, count, reinterpret_cast<float*>(vectors), 2 * rows);
 }
 
 /// The sizes between which one axis may arrive, in levels, on the side of zero that `level` is on.
@@ -108,6 +136,66 @@ inline void multiply_panel(const SplitMatrix<float>& matrix, const float* panel,
         hn::Store(values, d, product + at);
     });
 }
+
+constexpr hn::RebindToSigned<Tag> word_tag;
+using Words = hn::Vec<decltype(word_tag)>;
+
+HWY_INLINE Words pair_of(Words lower, Words upper) {
+    return hn::Or(hn::And(lower, hn::Set(word_tag, 0xffff)), hn::ShiftLeft<16>(upper));
+}
+
+/// Writes x + jy as a row of a packed panel: the pairs (x, −y), then the pairs (y, x). Their dot
+/// products with (a, b) are the two parts of (a + jb)(x + jy).
+HWY_INLINE void pack(Vector x, Vector y, float to_units, std::int32_t* row) {
+    const auto quantise = [to_units](Vector value) HWY_ATTR {
+        const Vector limit = hn::Set(d, PackedMatrix::max_units);
+        // Adding 1.5·2²³ rounds to an integer, and leaves it in the lower bits.
+        const Vector units = hn::Clamp(value * hn::Set(d, to_units), hn::Neg(limit), limit);
+        return hn::BitCast(word_tag, units + hn::Set(d, 0x1.8p23F));
+    };
+    const Words re = quantise(x);
+    const Words im = quantise(y);
+    hn::Store(pair_of(re, hn::Neg(im)), word_tag, row);
+    hn::Store(pair_of(im, re), word_tag, row + lanes);
+}
+
+#if HWY_TARGET != HWY_SCALAR
+/// Calls finish(row, re, im) for each row of matrix·panel, with both packed.
+template <typename Finish>
+HWY_INLINE void for_each_packed_product(const PackedMatrix& matrix, const std::int32_t* panel,
+                                        const Finish& finish) {
+    constexpr hn::Repartition<std::int16_t, Tag> halves;
+    const std::ptrdiff_t stride = matrix.stride();
+    const int size = matrix.size();
+    for (int row = 0; row < size; row += row_block) {
+        Words sums[2 * row_block];
+        Words others[2 * row_block];  // Some instruction sets keep a sum in two parts.
+        for (int i = 0; i < 2 * row_block; ++i) {
+            sums[i] = others[i] = hn::Zero(word_tag);
+        }
+        const std::int32_t* block = matrix.row(row);
+#pragma GCC unroll 8
+        for (int column = 0; column < size; ++column) {
+            const std::int32_t* pairs = panel + column * panel_row;
+            for (int i = 0; i < 2 * row_block; ++i) {
+                sums[i] = hn::ReorderWidenMulAccumulate(
+                    word_tag,
+                    hn::BitCast(halves, hn::Set(word_tag, block[i / 2 * stride + column])),
+                    hn::BitCast(halves, hn::Load(word_tag, pairs + i % 2 * lanes)), sums[i],
+                    others[i]);
+            }
+        }
+        const auto value = [&](int i) HWY_ATTR {
+            return hn::ConvertTo(d, hn::RearrangeToOddPlusEven(sums[i], others[i])) *
+                   hn::Set(d, matrix.from_sum(row + i / 2));
+        };
+#pragma GCC unroll 4
+        for (int i = 0; i < row_block; ++i) {
+            finish(row + i, value(2 * i), value(2 * i + 1));
+        }
+    }
+}
+#endif
 
 struct ComplexVector {
     Vector re;

@@ -11,6 +11,7 @@
 #include "dsp/executor.hpp"
 #include "precoding/channel_inverse.hpp"
 #include "precoding/factored_solver.hpp"
+#include "precoding/graph_solver.hpp"
 #include "precoding/inseparable.hpp"
 #include "precoding/report.hpp"
 #include "precoding/rzf.hpp"
@@ -90,6 +91,10 @@ struct [[nodiscard]] PrepareResult {
 /// to within 1e-3 of its scale. Allocates only when constructed. Not thread-safe.
 class Precoder {
 public:
+    /// Up to this many streams, prepare() factors every channel. Above it the graph solver of `sep`
+    /// goes without, unless it fails: see PrecodeReport::stream_to_shed.
+    static constexpr int always_factored = 128;
+
     /// The graph solver splits a large graph over `executor`, which must outlive the precoder.
     explicit Precoder(GraphSize size, PrecoderOptions options = {},
                       dsp::Executor* executor = nullptr);
@@ -108,17 +113,18 @@ public:
     int chips() const { return channel_.chips(); }
 
     /// The solver for the channel last prepared: graph or factored. Precoders that need no solver
-    /// count as factored.
+    /// count as factored. If the graph solver misses a region, the other takes the channel over.
     SolverKind solver() const { return solver_; }
 
     /// The received amplitude of level 1. Streams with equal targets have equal scales.
     float scale(int stream) const { return constellations_[stream].scale; }
 
     /// ZF's mean |x|² for one vector of uniform symbols, on this channel and with these targets.
+    /// NaN if the channel has not been factored.
     double zf_power() const;
 
     /// One stream's term in zf_power(). Shedding the stream saves at least this much.
-    double zf_power(int stream) const { return channel_.zf_power(stream); }
+    double zf_power(int stream) const;
 
     /// Precodes any number of vectors. `levels` holds K points of the streams' odd-integer grids
     /// for each vector in turn, and `chips` receives N for each. With no streams, chips are zero.
@@ -130,16 +136,27 @@ private:
     /// Longer batches are taken in parts of this many vectors.
     static constexpr int max_batch = 128;
 
-    void choose_constellations(std::span<const SepTarget> targets) noexcept;
+    SolverKind choose_solver(bool factored) const noexcept;
+    void choose_constellations() noexcept;
+    std::optional<int> factor() noexcept;
+    std::optional<int> prepare_solver(std::span<const Complex> channel) noexcept;
+    void write_bounds(std::span<const Complex> levels) noexcept;
     PrecodeReport precode_batch(std::span<const Complex> levels, std::span<Complex> chips,
                                 int iteration_budget) noexcept;
 
     PrecoderOptions options_;
     int streams_ = 0;
     SolverKind solver_ = SolverKind::factored;
+    double gap_db_ = 0;  ///< For this channel.
+    bool is_factored_ = false;
+    std::vector<SepTarget> targets_;
     std::vector<Constellation> constellations_;
+    std::vector<float> scales_;
     ChannelInverse channel_;
     FactoredSolver factored_;
+    std::optional<GraphSolver> graph_;
+    std::vector<Complex> low_;  ///< The bounds of a batch, for graph_.
+    std::vector<Complex> high_;
     std::optional<RzfSearch> rzf_;
     std::optional<ReplicaChooser> thp_;
     std::vector<Complex> points_;  ///< Where RZF or THP has chosen that a batch shall arrive.

@@ -64,9 +64,9 @@ public:
         while (std::ssize(groups_) < channels) {
             auto problem = test::draw_problem(size, size, degree, {modulation, 1e-3}, random);
             if (precoder.prepare(problem.channel, problem.targets).ok()) {
-                const Group& group = groups_.emplace_back(
-                    Group{problem, problem.draw_levels(vectors, random),
-                          std::vector<Complex>(vectors * size)});
+                const Group& group =
+                    groups_.emplace_back(Group{problem, problem.draw_levels(vectors, random),
+                                               std::vector<Complex>(vectors * size)});
                 for (int sample = 0; sample < samples; ++sample) {
                     least_power_ += test::exact_power(problem, group.sample_levels(sample));
                 }
@@ -122,7 +122,8 @@ public:
         for (Group& group : groups_) {
             for (int sample = 0; sample < samples; ++sample) {
                 const auto chips = group.sample_chips(sample);
-                if (group.problem.violation(group.sample_levels(sample), chips) > allowed_violation) {
+                if (group.problem.violation(group.sample_levels(sample), chips) >
+                    allowed_violation) {
                     return infinity;
                 }
                 power += dsp::energy(chips);
@@ -265,6 +266,7 @@ int run(const std::vector<std::string_view>& arguments) {
 }  // namespace chipcell::bench
 
 int main(int argc, char** argv) {
-    return chipcell::runtime::run_program(
-        "precoder-bench", [&] { return chipcell::bench::run({argv + 1, argv + argc}); });
+    return chipcell::runtime::run_program("precoder-bench", [&] {
+        return chipcell::bench::run({argv + 1, argv + argc});
+    });
 }

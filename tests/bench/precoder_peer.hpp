@@ -14,10 +14,17 @@ namespace chipcell::bench {
 enum class Form : std::uint8_t {
     chips,  ///< Minimise |x|² with low ≤ Ax ≤ high.
     box,    ///< Minimise yᵀG⁻¹y with low ≤ y ≤ high; x = A⁺y.
-    dual,   ///< Minimise λᵀGλ/2 − λ·bounds with each λ of the right sign; x = A⁺clip(Gλ).
+    dual,  ///< Minimise λᵀGλ/2 − λ·bounds with each λ of the right sign; x = A⁺clip(Gλ).
 };
 
-enum class Method : std::uint8_t { quick_newton, quick_cg, bleic, dense_ipm, sparse_ipm, dense_aul };
+enum class Method : std::uint8_t {
+    quick_newton,
+    quick_cg,
+    bleic,
+    dense_ipm,
+    sparse_ipm,
+    dense_aul
+};
 
 struct Formulation {
     std::string_view name;

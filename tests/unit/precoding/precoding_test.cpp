@@ -14,35 +14,15 @@ namespace chipcell::precoding {
 namespace {
 
 using dsp::Modulation;
+using test::draw_mixed_problem;
 using test::draw_problem;
 using test::PrecodingProblem;
+using test::prepare_shedding;
 
 constexpr std::array modulations{Modulation::qam4, Modulation::qam16, Modulation::qam64};
 
 void expect_refusal(const std::function<void()>& action, const char* cause) {
     EXPECT_THAT(action, testing::ThrowsMessage<std::invalid_argument>(testing::HasSubstr(cause)));
-}
-
-/// Any size up to 40, any degree, mixed modulations and targets, and gains 40 dB apart.
-PrecodingProblem draw_mixed_problem(dsp::Random& random) {
-    const int chips = 1 + random.below(40);
-    const int streams = random.below(2) == 0 ? chips : 1 + random.below(chips);
-    PrecodingProblem problem = draw_problem(streams, chips, 1 + random.below(chips), {}, random);
-    for (int stream = 0; stream < streams; ++stream) {
-        problem.targets[stream] = {modulations[random.below(3)], from_db(-10 - random.below(60))};
-        const float gain = std::pow(0.1F, random.below(3));
-        for (Complex& value : problem.row(stream)) {
-            value *= gain;
-        }
-    }
-    return problem;
-}
-
-/// Sheds streams until the precoder accepts the rest.
-void prepare_shedding(Precoder& precoder, PrecodingProblem& problem) {
-    while (const auto stream = precoder.prepare(problem.channel, problem.targets).stream_to_shed) {
-        problem.shed(*stream);
-    }
 }
 
 /// Precodes a batch, and checks that it lies in its regions and has the reported power.
@@ -103,12 +83,16 @@ TEST(Precoder, RefusesABadConfiguration) {
     expect_refusal([] { Precoder({0, 32}); }, "0 streams");
     expect_refusal([] { Precoder({}, {.gap_db = NAN}); }, "gap of nan dB");
     expect_refusal([] { Precoder({}, {.max_iterations = 0}); }, "0 iterations");
+    expect_refusal([] { Precoder({}, {.scale_up = 0.9}); }, "scale-up of 0.9");
+    expect_refusal([] { Precoder({}, {.vectors_per_channel = 0}); }, "0 vectors");
     expect_refusal([] { SepTarget(Modulation::qam4, 0); }, "SEP target of 0");
     expect_refusal([] { SepTarget(Modulation::qam4, 0.6); }, "SEP target of 0.6");
     expect_refusal([&] { sparse_signatures(4, 8, 9, random); }, "degree 9");
     expect_refusal([&] { sparse_signatures(-1, 8, 2, random); }, "-1 streams");
     EXPECT_EQ(parse_precoder("zf"), PrecoderKind::zf);
     EXPECT_EQ(parse_precoder(name_of(PrecoderKind::sep)), PrecoderKind::sep);
+    EXPECT_EQ(parse_precoder("sep-thp"), PrecoderKind::sep_thp);
+    EXPECT_EQ(parse_solver("auto"), SolverKind::automatic);
     EXPECT_EQ(parse_precoder("mmse"), std::nullopt);
 }
 
@@ -139,7 +123,8 @@ TEST(Precoder, ComesWithinItsGapOfTheExactSolverAtFullLoad) {
 TEST(Precoder, ComesWithinItsGapOfTheExactSolverForAnyMixOfStreams) {
     dsp::Random random(3);
     for (int trial = 0; trial < 60; ++trial) {
-        expect_near_exact(draw_mixed_problem(random), {.max_iterations = 10'000}, random);
+        expect_near_exact(draw_mixed_problem(random),
+                          {.solver = SolverKind::factored, .max_iterations = 10'000}, random);
     }
 }
 
@@ -297,7 +282,7 @@ TEST(Precoder, IsSilentWithoutStreams) {
 TEST(Precoder, ServesTheLargestGraph) {
     dsp::Random random(10);
     PrecodingProblem problem = draw_problem(1024, 1024, 8, {}, random);
-    Precoder precoder({1024, 1024});
+    Precoder precoder({1024, 1024}, {.solver = SolverKind::factored});
     ASSERT_TRUE(precoder.prepare(problem.channel, problem.targets).ok());
     EXPECT_LE(precode_checked(precoder, problem, problem.draw_levels(3, random)).gap_db, 0.051);
 }

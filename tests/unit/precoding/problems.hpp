@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "dsp/random.hpp"
-#include "precoding/sep_target.hpp"
+#include "precoding/precoder.hpp"
 #include "precoding/signatures.hpp"
 
 /// Random precoding problems, and their constraints in double precision.
@@ -111,6 +111,29 @@ inline PrecodingProblem draw_problem(int streams, int chips, int degree,
         }
     }
     return problem;
+}
+
+/// Any size up to 40, any degree, mixed modulations and targets, and gains 40 dB apart.
+inline PrecodingProblem draw_mixed_problem(dsp::Random& random) {
+    const int chips = 1 + random.below(40);
+    const int streams = random.below(2) == 0 ? chips : 1 + random.below(chips);
+    PrecodingProblem problem = draw_problem(streams, chips, 1 + random.below(chips), {}, random);
+    for (int stream = 0; stream < streams; ++stream) {
+        problem.targets[stream] = {static_cast<dsp::Modulation>(random.below(3)),
+                                   from_db(-10 - random.below(60))};
+        const float gain = std::pow(0.1F, random.below(3));
+        for (Complex& value : problem.row(stream)) {
+            value *= gain;
+        }
+    }
+    return problem;
+}
+
+/// Sheds streams until the precoder accepts the rest.
+inline void prepare_shedding(precoding::Precoder& precoder, PrecodingProblem& problem) {
+    while (const auto stream = precoder.prepare(problem.channel, problem.targets).stream_to_shed) {
+        problem.shed(*stream);
+    }
 }
 
 }  // namespace chipcell::test
