@@ -102,9 +102,13 @@ void BaseStation::describe(v1::Status& status) {
     cell.set_streams_sum(totals.downlink.streams);
     cell.set_shed_conditioning_sum(totals.downlink.shed_for_conditioning);
     cell.set_shed_power_sum(totals.downlink.shed_for_power);
-    cell.set_vectors(totals.downlink.vectors);
-    cell.set_energy(totals.downlink.energy);
-    cell.set_zf_energy(totals.downlink.zf_energy);
+    const waveform::FrameCost& cost = totals.downlink.cost;
+    cell.set_vectors(cost.vectors);
+    cell.set_energy(cost.energy);
+    cell.set_zf_energy(cost.zf_energy);
+    cell.set_energy_bound(cost.energy_bound);
+    cell.set_iterations_sum(cost.iterations);
+    cell.set_solver(std::string(cost.solver));
     cell.set_pilot_dbfs(totals.downlink.pilot_dbfs);
     cell.set_rejected_messages(link_.rejected_messages());
     for (const auto& session : roster_.sessions()) {

@@ -51,6 +51,11 @@ void Config::declare(runtime::Settings& settings) {
 
     auto& precoder = downlink.transmitter.precoder;
     settings.choice("precoder.kind", precoder.kind, precoding::precoder_names, "The precoder");
+    settings.choice("precoder.solver", precoder.solver, precoding::solver_names,
+                    "For sep and sep-thp");
+    settings.real("precoder.scale_up", precoder.scale_up, 1,
+                  precoding::PrecoderOptions::max_scale_up,
+                  "Constellations this much larger than the least; sep-thp chooses if not given");
     settings.integer("precoder.workers", workers, 0, 64,
                      "Threads that precode; 0 for one a core, and no more than there are groups");
     settings.real("precoder.gap_db", precoder.gap_db, 1e-3, 3,

@@ -21,6 +21,12 @@ int streams_for(std::size_t backlog, dsp::Modulation modulation, int epoch_frame
     return static_cast<int>((backlog + per_stream - 1) / per_stream);
 }
 
+waveform::TransmitterOptions transmitter_options(const DownlinkConfig& config) {
+    waveform::TransmitterOptions options = config.transmitter;
+    options.precoder.vectors_per_channel = config.epoch_frames * air::data_symbols;
+    return options;
+}
+
 }  // namespace
 
 Downlink::Downlink(const air::FrameFormat& format, const DownlinkConfig& config,
@@ -30,7 +36,8 @@ Downlink::Downlink(const air::FrameFormat& format, const DownlinkConfig& config,
       cell_id_(cell_id),
       roster_(roster),
       scheduler_(format.groups(), roster.capacity(), config.test_pattern),
-      transmitter_(waveform::make_transmitter(format, config.cell, config.transmitter, workers)),
+      transmitter_(
+          waveform::make_transmitter(format, config.cell, transmitter_options(config), workers)),
       builder_(format),
       blocks_(waveform::max_block_bytes(format)) {
     sessions_.reserve(roster.capacity());
@@ -77,9 +84,7 @@ std::span<const Complex> Downlink::make_frame(std::uint32_t frame) noexcept {
         totals_.shed_for_power += plan_.streams;
     } else {
         totals_.streams += plan_.streams;
-        totals_.vectors += cost.vectors;
-        totals_.energy += cost.energy;
-        totals_.zf_energy += cost.zf_energy;
+        totals_.cost.add(cost);
         const double subcarrier_power =
             power * format_.fft_size() / static_cast<double>(format_.data_tones().size());
         mean_data_power_ += (subcarrier_power - mean_data_power_) / pilot_memory_frames;

@@ -12,9 +12,7 @@ struct DownlinkTotals {
     std::uint64_t streams = 0;
     std::uint64_t shed_for_conditioning = 0;
     std::uint64_t shed_for_power = 0;
-    std::uint64_t vectors = 0;
-    double energy = 0;
-    double zf_energy = 0;
+    waveform::FrameCost cost;
     float pilot_dbfs = 0;
 };
 

@@ -52,7 +52,8 @@ void encode(const waveform::Grant& grant, int groups, v1::Grant& message) {
     message.set_report(grant.report);
     message.mutable_streams()->Add(grant.streams.begin(), grant.streams.begin() + groups);
     message.set_modulation(static_cast<v1::Modulation>(static_cast<int>(grant.modulation) + 1));
-    message.set_amplitude(grant.amplitude);
+    message.set_modulo(grant.modulo);
+    message.mutable_amplitudes()->Add(grant.amplitudes.begin(), grant.amplitudes.begin() + groups);
     message.set_link_bytes(grant.link_bytes);
 }
 
@@ -62,9 +63,14 @@ waveform::Grant decode(const v1::Grant& message, int groups) {
     std::ranges::copy(message.streams(), grant.streams.begin());
     grant.modulation = static_cast<dsp::Modulation>(
         in_range("modulation", message.modulation(), 1, dsp::modulation_names.size()) - 1);
-    grant.amplitude = message.amplitude();
-    if (grant.stream_count() > 0 && !(std::isnormal(grant.amplitude) && grant.amplitude > 0)) {
-        throw MalformedMessage(fmt::format("amplitude is {}; it must be above 0", grant.amplitude));
+    grant.modulo = message.modulo();
+    in_range("the number of amplitudes", message.amplitudes_size(), groups, groups);
+    for (int group = 0; group < groups; ++group) {
+        const float amplitude = grant.amplitudes[group] = message.amplitudes(group);
+        if (grant.streams[group] != 0 && !(std::isnormal(amplitude) && amplitude > 0)) {
+            throw MalformedMessage(
+                fmt::format("an amplitude is {}; it must be above 0", amplitude));
+        }
     }
     grant.link_bytes = in_range("link_bytes", message.link_bytes(), 0, grant.block_bytes());
     return grant;

@@ -51,9 +51,21 @@ struct EpochPlan {
 };
 
 struct FrameCost {
-    int vectors = 0;
-    double energy = 0;     ///< Σ|x|² over the data subcarriers and symbols
-    double zf_energy = 0;  ///< its mean under zero forcing
+    std::uint64_t vectors = 0;
+    double energy = 0;        ///< Σ|x|² over the data subcarriers and symbols
+    double zf_energy = 0;     ///< its mean under zero forcing
+    double energy_bound = 0;  ///< proven not to exceed the least that would do
+    double iterations = 0;    ///< summed over the vectors
+    std::string_view solver;  ///< a constant; empty if none ran
+
+    void add(const FrameCost& other) {
+        vectors += other.vectors;
+        energy += other.energy;
+        zf_energy += other.zf_energy;
+        energy_bound += other.energy_bound;
+        iterations += other.iterations;
+        solver = other.solver.empty() ? solver : other.solver;
+    }
 };
 
 /// Allocates only when constructed.

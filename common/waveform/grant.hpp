@@ -25,7 +25,8 @@ struct Grant {
     std::uint32_t report = 0;
     std::array<std::uint32_t, air::max_groups> streams{};
     dsp::Modulation modulation = dsp::Modulation::qam4;
-    float amplitude = 0;
+    bool modulo = false;
+    std::array<float, air::max_groups> amplitudes{};
     int link_bytes = 0;
 
     int stream_count() const {

@@ -93,7 +93,7 @@ bool SepReceiver::receive(const air::ReceivedFrame& frame, const Grant& grant,
             Series& sum = streams_[streams++];
             sum = {};
             for_each_bit(used, [&](int chip) {
-                dsp::accumulate(chips_[chip], signature[chip] / grant.amplitude, sum);
+                dsp::accumulate(chips_[chip], signature[chip] / grant.amplitudes[group], sum);
             });
         });
     }
@@ -101,8 +101,9 @@ bool SepReceiver::receive(const air::ReceivedFrame& frame, const Grant& grant,
     dsp::BitWriter bits(block);
     for (int symbol = 0; symbol < air::data_symbols; ++symbol) {
         for (const Series& stream : std::span(streams_).first(streams)) {
-            bits.put(dsp::decide(stream[symbol], grant.modulation),
-                     dsp::bits_per_symbol(grant.modulation));
+            const Complex value =
+                grant.modulo ? dsp::fold(stream[symbol], grant.modulation) : stream[symbol];
+            bits.put(dsp::decide(value, grant.modulation), dsp::bits_per_symbol(grant.modulation));
         }
     }
     return true;

@@ -77,6 +77,7 @@ SepTransmitter::SepTransmitter(const air::FrameFormat& format, const CellParamet
       workers_(workers),
       signatures_(format.groups(), cell),
       quantiser_(cell.csi_bits),
+      kind_(options.precoder.kind),
       max_zf_loss_(from_db(options.max_zf_loss_db)),
       group_budget_(from_db(options.power_budget_dbfs - headroom_db) * format.fft_size() /
                     format.groups()),
@@ -146,8 +147,9 @@ void SepTransmitter::fit(Group& group, std::uint32_t epoch) const noexcept {
             ++group.plan.shed_for_conditioning;
             continue;
         }
-        // ZF's power is known in closed form, and is an upper bound. Most plans end here.
-        const double power = zf_power <= group_budget_ ? zf_power : group.probe_power(epoch);
+        // Most plans end here: ZF's power is known in closed form, and no precoder needs twice
+        // that.
+        const double power = 2 * zf_power <= group_budget_ ? zf_power : group.probe_power(epoch);
         if (power <= group_budget_) {
             group.plan.streams = static_cast<int>(group.rows.size());
             return;
@@ -176,6 +178,7 @@ void SepTransmitter::complete_grants(std::span<User> users) noexcept {
     for (int index = 0; index < std::ssize(users); ++index) {
         User& user = users[index];
         user.grant.streams = {};
+        user.grant.modulo = precoding::uses_modulo(kind_);
         user.grant.modulation = user.target.modulation();
         for (int number = 0; number < format_.groups(); ++number) {
             Group& group = groups_[number];
@@ -183,7 +186,7 @@ void SepTransmitter::complete_grants(std::span<User> users) noexcept {
             for (int& row = next_row[number]; row < rows && group.rows[row].user == index; ++row) {
                 user.grant.streams[number] |= 1U << group.rows[row].stream;
                 user.grant.report = user.report->frame;
-                user.grant.amplitude = group.precoder.scale(row) * noise_amplitude(user);
+                user.grant.amplitudes[number] = group.precoder.scale(row) * noise_amplitude(user);
                 *lane++ = {&group.levels[row], rows};
             }
         }
@@ -220,9 +223,13 @@ FrameCost SepTransmitter::transmit(std::span<const User> users, air::FrameBuilde
 
     FrameCost cost;
     for (const Group& group : groups_) {
-        cost.vectors += group.rows.empty() ? 0 : data_symbols;
-        cost.energy += group.report.power;
-        cost.zf_energy += data_symbols * group.precoder.zf_power();
+        if (!group.rows.empty()) {
+            const precoding::PrecodeReport& report = group.report;
+            cost.add(
+                {data_symbols, report.power, data_symbols * group.precoder.zf_power(),
+                 report.power / from_db(report.gap_db), data_symbols * report.iterations,
+                 precoding::uses_solver(kind_) ? precoding::name_of(group.precoder.solver()) : ""});
+        }
     }
     return cost;
 }

@@ -55,6 +55,7 @@ private:
     dsp::Executor& workers_;
     SepSignatures signatures_;
     feedback::MagnitudeQuantiser quantiser_;
+    precoding::PrecoderKind kind_;
     double max_zf_loss_;
     double group_budget_;  ///< for a group's mean |x|²
     std::vector<Group> groups_;

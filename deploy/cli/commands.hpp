@@ -40,6 +40,20 @@ struct ReceiveOptions {
     int count = 0;  ///< 0 for no end
 };
 
+struct PrecodeOptions {
+    std::string channel;
+    std::string symbols;
+    std::string out;
+    /// One for all users, or one for each.
+    std::vector<std::string> modulations;
+    std::vector<double> seps;
+    std::string precoder = "sep";
+    std::string solver = "auto";
+    double scale_up = 0;  ///< 0 for the precoder's own choice
+    bool json = false;
+};
+
+int run_precode(const PrecodeOptions& options);
 int run_demo(const DemoOptions& options);
 int run_status(const StatusOptions& options);
 int run_send(const SendOptions& options);

@@ -200,6 +200,9 @@ private:
             .add("ser", received.error_rate())
             .add("tx_power_db", sent.power_dbfs - noise_dbfs_)
             .add("zf_power_db", sent.zf_power_dbfs - noise_dbfs_)
+            .add("solver", last_.cell.solver())
+            .add("iterations", sent.iterations)
+            .add("gap_db", sent.gap_db)
             .add("bytes_delivered", transfer_ ? transfer_->delivered() : 0)
             .add("bytes_corrupt", transfer_ ? transfer_->corrupt() : 0)
             .add("users", users);

@@ -23,6 +23,9 @@ struct TransmitFigures {
     /// A group's summed |x|², and ZF's on the same channels.
     double power_dbfs;
     double zf_power_dbfs;
+    /// The solver's mean iterations, and how close to the optimum it has proven the power.
+    double iterations;
+    double gap_db;
     /// What the streams of the last epoch carry, before headers and losses.
     double raw_bits_per_second = 0;
     /// The mean of the terminals' targets, weighted by their streams.

@@ -24,7 +24,7 @@ constexpr std::array<Shorthand, 12> shorthands{{
     {"--sample-rate", "radio.sample_rate", "HZ", "1.92e6", "1.92e6, doubled up to 30.72e6"},
     {"--frequency", "radio.frequency_hz", "HZ", "915e6", "The downlink's carrier"},
     {"--downlink", "cell.downlink", "NAME", "sep", "The downlink waveform"},
-    {"--precoder", "precoder.kind", "NAME", "sep", "zf or sep"},
+    {"--precoder", "precoder.kind", "NAME", "sep", "zf, rzf, sep, thp or sep-thp"},
     {"--modulation", "cell.modulation", "NAME", "4qam", "4qam, 16qam or 64qam"},
     {"--sep", "cell.sep", "P", "1e-3", "Every terminal's symbol error probability"},
     {"--channel", "air.channel", "NAME", "exp8",
@@ -118,13 +118,50 @@ void add_receive(CLI::App& app, Action& action) {
     add_address(*command, options->address, "The terminal's control.listen");
 }
 
+void add_precode(CLI::App& app, Action& action) {
+    const auto [command, options] = add_command(
+        app, "precode", "Precode your own symbols for your own channel", run_precode, action);
+    command->option_defaults()->always_capture_default(false);
+    command->add_option("--channel", options->channel, "H, with a row for each user and N0 = 1")
+        ->type_name("H.csv")
+        ->required();
+    command
+        ->add_option("--symbols", options->symbols, "A vector in each row, in odd-integer levels")
+        ->type_name("D.csv")
+        ->required();
+    command->add_option("--out", options->out, "Gets a vector of chips in each row")
+        ->type_name("X.csv")
+        ->required();
+    command
+        ->add_option("--modulation", options->modulations,
+                     "4qam, 16qam or 64qam, for all users or for each")
+        ->type_name("M[,M...]")
+        ->delimiter(',')
+        ->required();
+    command
+        ->add_option("--sep", options->seps,
+                     "The symbol error probability, for all users or for each")
+        ->type_name("P[,P...]")
+        ->delimiter(',')
+        ->required();
+    command->add_option("--precoder", options->precoder, "zf, rzf, sep, thp or sep-thp")
+        ->capture_default_str();
+    command->add_option("--solver", options->solver, "auto, graph or factored")
+        ->capture_default_str();
+    command
+        ->add_option("--scale-up", options->scale_up,
+                     "Constellations this much larger than the least; sep-thp chooses if not given")
+        ->check(CLI::Range(1.0, 10.0));
+    add_json(*command, options->json);
+}
+
 int run(int argc, char** argv) {
     CLI::App app("Runs and operates a Chipcell cell.", "chipcell");
     app.set_version_flag("--version", "chipcell " + std::string(runtime::version()));
     app.require_subcommand(0, 1);
     app.option_defaults()->always_capture_default();
     Action action;
-    for (const auto add : {add_demo, add_status, add_send, add_receive}) {
+    for (const auto add : {add_demo, add_status, add_send, add_receive, add_precode}) {
         add(app, action);
     }
     try {

@@ -43,6 +43,9 @@ void add_cell(Report& report, const v1::BaseStationStatus& cell, const TransmitF
         .add("streams_shed_for_power", recent.shed_for_power)
         .add("tx_power_dbfs", recent.power_dbfs)
         .add("zf_power_dbfs", recent.zf_power_dbfs)
+        .add("solver", cell.solver())
+        .add("iterations", recent.iterations)
+        .add("gap_db", recent.gap_db)
         .add("pilot_dbfs", cell.pilot_dbfs())
         .add("terminals", terminals);
 }
@@ -58,6 +61,11 @@ void print_cell(const v1::BaseStationStatus& cell, const TransmitFigures& recent
     fmt::print("Power     {} dBFS a group, where ZF needs {}; pilots at {:.1f} dBFS\n",
                figure(recent.power_dbfs, ".1f"), figure(recent.zf_power_dbfs, ".1f"),
                cell.pilot_dbfs());
+    if (!cell.solver().empty()) {
+        fmt::print("Solver    {}: {} iterations a vector, within {} dB of the optimum\n",
+                   printable(cell.solver()), figure(recent.iterations, ".1f"),
+                   figure(recent.gap_db, ".3f"));
+    }
     fmt::print("Attached  {} terminals; {} messages refused\n", cell.terminals_size(),
                cell.rejected_messages());
     constexpr std::string_view row = "{:>5} {:>10} {:>7} {:>9} {:>8} {:>9} {:>12}  {}\n";

@@ -45,6 +45,24 @@ TEST_F(Demo, HoldsTheTargetIn16Qam) {
     EXPECT_LE(error_rate(report), 1.1e-3);
 }
 
+TEST_F(Demo, HoldsTheTargetWithEveryPrecoderAndSolver) {
+    const auto power_of_run = [&](const std::string& precoder, const std::string& solver) {
+        SCOPED_TRACE(precoder + " " + solver);
+        const json report = report_of({"--precoder", precoder, "--duration", "4", "--set",
+                                       "precoder.solver=" + (solver.empty() ? "auto" : solver)});
+        EXPECT_LE(error_rate(report), 1.1e-3);
+        EXPECT_GE(report["streams"], 94);
+        EXPECT_EQ(report["solver"], solver);
+        EXPECT_TRUE(solver.empty() || report["gap_db"] <= 0.06);
+        return report["tx_power_db"].get<double>();
+    };
+    // With perfect CSI: ZF about 43 dB, RZF 39, SEP and THP 33, SEP-THP 31.
+    const double rzf = power_of_run("rzf", "");
+    EXPECT_GT(power_of_run("zf", ""), rzf);
+    EXPECT_LT(power_of_run("sep", "graph"), 35);
+    EXPECT_LT(power_of_run("sep-thp", "factored"), power_of_run("thp", ""));
+}
+
 TEST_F(Demo, HoldsEachTerminalsOwnTargetAtAnotherRateAndPathLoss) {
     const json report =
         report_of({"--users", "3", "--duration", "5", "--sample-rate", "3.84e6", "--set",

@@ -138,7 +138,8 @@ TEST(SignalPath, KeepsPilotsWithinThreeDecibelsOfTheData) {
     Cell cell(loaded());
     cell.run(400);
     const bs::DownlinkTotals& totals = cell.downlink.totals();
-    const double data_dbfs = to_db(totals.energy / static_cast<double>(totals.vectors) / 32);
+    const double data_dbfs =
+        to_db(totals.cost.energy / static_cast<double>(totals.cost.vectors) / 32);
     EXPECT_LE(totals.pilot_dbfs, data_dbfs + 3.02);
     EXPECT_GT(totals.pilot_dbfs, data_dbfs + 2);
 }
