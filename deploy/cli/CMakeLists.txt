@@ -1,7 +1,7 @@
 chipcell_library(cli
     SOURCES control_client.cpp demo.cpp figures.cpp files.cpp local_cell.cpp matrix_file.cpp
-            precode.cpp process.cpp report.cpp status.cpp transfer.cpp
-    PUBLIC chipcell_bs chipcell_ms chipcell_emulator
+            plot.cpp precode.cpp process.cpp report.cpp sim.cpp status.cpp transfer.cpp
+    PUBLIC chipcell_bs chipcell_ms chipcell_emulator chipcell_sim
     PRIVATE nlohmann_json::nlohmann_json)
 chipcell_control_plane(chipcell_cli)
 

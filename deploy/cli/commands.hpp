@@ -1,8 +1,14 @@
 #pragma once
 
 #include <cstdint>
+#include <map>
+#include <optional>
 #include <string>
 #include <vector>
+
+namespace chipcell::sim {
+struct Experiment;
+}
 
 /// The commands of `chipcell`. Each returns its exit status, or throws.
 namespace chipcell::cli {
@@ -53,6 +59,18 @@ struct PrecodeOptions {
     bool json = false;
 };
 
+struct SimOptions {
+    const sim::Experiment* experiment = nullptr;
+    /// The experiment's own flags, as given.
+    std::map<std::string, std::string> parameters;
+    std::uint64_t seed = 1;
+    int threads = 0;                 ///< 0 for one a core
+    std::optional<std::string> csv;  ///< empty text for standard output
+    std::string plot;
+    bool json = false;
+};
+
+int run_sim(const SimOptions& options);
 int run_precode(const PrecodeOptions& options);
 int run_demo(const DemoOptions& options);
 int run_status(const StatusOptions& options);

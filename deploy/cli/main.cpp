@@ -4,6 +4,7 @@
 #include "deploy/cli/commands.hpp"
 #include "runtime/input_error.hpp"
 #include "runtime/program.hpp"
+#include "sim/experiment.hpp"
 
 namespace chipcell::cli {
 namespace {
@@ -37,8 +38,9 @@ constexpr std::array<Shorthand, 12> shorthands{{
 using Action = std::function<int()>;
 
 template <typename Options>
-std::pair<CLI::App*, Options*> add_command(CLI::App& app, const char* name, const char* help,
-                                           int (*run)(const Options&), Action& action) {
+std::pair<CLI::App*, Options*> add_command(CLI::App& app, const std::string& name,
+                                           const std::string& help, int (*run)(const Options&),
+                                           Action& action) {
     const auto options = std::make_shared<Options>();
     CLI::App* command = app.add_subcommand(name, help);
     command->final_callback([options, run, &action] { action = [=] { return run(*options); }; });
@@ -155,13 +157,56 @@ void add_precode(CLI::App& app, Action& action) {
     add_json(*command, options->json);
 }
 
+void add_experiment(CLI::App& parent, const sim::Experiment& experiment, Action& action) {
+    const auto added = add_command(parent, std::string(experiment.name),
+                                   std::string(experiment.help), run_sim, action);
+    CLI::App& command = *added.first;
+    SimOptions& options = *added.second;
+    options.experiment = &experiment;
+    const auto add_parameter = [&](const std::string& name, const std::string& help) {
+        const auto store = [&options, name](const std::string& text) {
+            options.parameters[name] = text;
+        };
+        command.add_option_function<std::string>("--" + name, store, help)->type_name("VALUE");
+    };
+    std::string studies = "The first is the default:";
+    for (const sim::Study& study : experiment.studies) {
+        studies += "\n  " + std::string(study.name) + ": " + std::string(study.help);
+    }
+    add_parameter("study", studies);
+    for (const sim::Parameter& parameter : experiment.parameters) {
+        add_parameter(std::string(parameter.name), std::string(parameter.help));
+    }
+    add_parameter("trials", "The most for one point");
+    command.add_option("--seed", options.seed, "Fixes the result, whatever the threads");
+    command.add_option("--threads", options.threads, "0 for one a core")->check(CLI::Range(0, 256));
+    const auto store_csv = [&options](const std::string& path) { options.csv = path; };
+    command
+        .add_option_function<std::string>("--csv", store_csv,
+                                          "Write CSV, to standard output if no file is named")
+        ->expected(0, 1)
+        ->type_name("[FILE]");
+    command.add_option("--plot", options.plot, "Draw the result; needs gnuplot")
+        ->type_name("FILE.svg|png");
+    add_json(command, options.json);
+    command.footer("A list is A,B,C or FIRST:STEP:LAST. Each study has its own defaults.");
+}
+
+void add_sim(CLI::App& app, Action& action) {
+    CLI::App* command = app.add_subcommand("sim", "Run a Monte-Carlo experiment");
+    command->require_subcommand(0, 1);
+    for (const sim::Experiment& experiment : sim::experiments()) {
+        add_experiment(*command, experiment, action);
+    }
+}
+
 int run(int argc, char** argv) {
     CLI::App app("Runs and operates a Chipcell cell.", "chipcell");
     app.set_version_flag("--version", "chipcell " + std::string(runtime::version()));
     app.require_subcommand(0, 1);
     app.option_defaults()->always_capture_default();
     Action action;
-    for (const auto add : {add_demo, add_status, add_send, add_receive, add_precode}) {
+    for (const auto add : {add_demo, add_status, add_send, add_receive, add_precode, add_sim}) {
         add(app, action);
     }
     try {

@@ -1,0 +1,135 @@
+#include "sim/precoding_slot.hpp"
+
+#include <bit>
+
+#include "channel/profile.hpp"
+#include "dsp/kernels.hpp"
+#include "feedback/magnitudes.hpp"
+#include "precoding/signatures.hpp"
+
+namespace chipcell::sim {
+namespace {
+
+constexpr int chips = SlotSettings::chips;
+using Knowledge = SlotSettings::Knowledge;
+
+}  // namespace
+
+Slot::Slot(const SlotSettings& settings)
+    : settings_(settings),
+      precoder_({settings.users, chips}, settings.precoder),
+      targets_(settings.users, settings.target),
+      assumed_(settings.users * chips),
+      actual_(settings.users * chips),
+      noise_powers_(settings.users),
+      levels_(settings.vectors * settings.users),
+      chips_(settings.vectors * chips) {
+    const channel::Paths paths = channel::paths_of(channel::Profile::exp8, 1);
+    for (int path = 0; path < paths.count; ++path) {
+        Gains& response = tap_responses_.emplace_back();
+        response.fill(static_cast<float>(std::sqrt(paths.power[path])));
+        dsp::rotate(response, 1, -two_pi * paths.delay[path] / chips, response);
+    }
+}
+
+Slot::Gains Slot::draw_fading(dsp::Random& random) const {
+    Gains gains{};
+    for (const Gains& response : tap_responses_) {
+        dsp::accumulate(response, random.gaussian(), gains);
+    }
+    return gains;
+}
+
+Slot::Gains Slot::quantise(const Gains& gains) const {
+    std::array<float, chips> magnitudes{};
+    std::array<std::uint8_t, chips> report{};
+    std::ranges::transform(gains, magnitudes.begin(), [](Complex gain) { return std::abs(gain); });
+    const feedback::MagnitudeQuantiser quantiser(settings_.magnitude_bits);
+    const float rms = std::sqrt(quantiser.pack(magnitudes, report));
+    quantiser.unpack(report, magnitudes);
+
+    const double step = two_pi / (1 << settings_.phase_bits);
+    Gains reported;
+    for (int chip = 0; chip < chips; ++chip) {
+        reported[chip] =
+            rms * magnitudes[chip] * phasor(step * std::round(std::arg(gains[chip]) / step));
+    }
+    return reported;
+}
+
+void Slot::draw_channel(dsp::Random& random) {
+    const Knowledge knowledge = settings_.knowledge;
+    const auto signatures =
+        precoding::sparse_signatures(settings_.users, chips, settings_.degree, random);
+    const float amplitude = 1 / std::sqrt(static_cast<float>(settings_.degree));
+    const auto error = static_cast<float>(std::sqrt(from_db(settings_.csi_error_db)));
+    const auto kept = static_cast<float>(std::cyl_bessel_j(0, two_pi * settings_.age));
+    // Stands for the terminal's ε, which follows the noise over the power that a modulation needs.
+    const float epsilon = 4e-3F / dsp::mean_energy(settings_.target.modulation());
+    dsp::Random imperfections(random.next());
+
+    std::ranges::fill(assumed_, Complex{});
+    std::ranges::fill(actual_, Complex{});
+    for (int user = 0; user < settings_.users; ++user) {
+        Gains now = draw_fading(random);
+        Gains known = now;
+        if (knowledge == Knowledge::despread || knowledge == Knowledge::realigned) {
+            known = quantise(now);
+            dsp::scale(now, kept, now);
+            dsp::accumulate(draw_fading(imperfections), std::sqrt(1 - kept * kept), now);
+        }
+        noise_powers_[user] = 0;
+        for (const int chip : signatures[user]) {
+            const float sign = random.below(2) == 0 ? amplitude : -amplitude;
+            Complex weight = 1;
+            if (knowledge == Knowledge::noisy) {
+                known[chip] += error * imperfections.gaussian();
+            } else if (knowledge == Knowledge::realigned) {
+                known[chip] = std::abs(known[chip]) * phasor(two_pi * imperfections.uniform());
+                weight = known[chip] * std::conj(now[chip]) / (power_of(now[chip]) + epsilon);
+            }
+            assumed_[user * chips + chip] = sign * known[chip];
+            actual_[user * chips + chip] = sign * weight * now[chip];
+            noise_powers_[user] += power_of(sign * weight);
+        }
+    }
+}
+
+Outcome Slot::run(dsp::Random random) {
+    draw_channel(random);
+    const dsp::Modulation modulation = settings_.target.modulation();
+    for (Complex& level : levels_) {
+        level = dsp::symbol_of(random.below(1 << dsp::bits_per_symbol(modulation)), modulation);
+    }
+    if (!precoder_.prepare(assumed_, targets_).ok()) {
+        return {.refused = true};
+    }
+    Outcome outcome{.power = precoder_.precode(levels_, chips_).power / settings_.vectors};
+    count_errors(random, outcome);
+    return outcome;
+}
+
+void Slot::count_errors(dsp::Random& random, Outcome& outcome) const {
+    const dsp::Modulation modulation = settings_.target.modulation();
+    for (int user = 0; user < settings_.users; ++user) {
+        Gains conjugate_row;
+        std::transform(&actual_[user * chips], &actual_[user * chips] + chips,
+                       conjugate_row.begin(), [](Complex gain) { return std::conj(gain); });
+        for (int vector = 0; vector < settings_.vectors; ++vector) {
+            Complex value =
+                dsp::correlate(std::span(chips_).subspan(vector * chips, chips), conjugate_row) +
+                std::sqrt(noise_powers_[user]) * random.gaussian();
+            value /= precoder_.scale(user);
+            if (precoding::uses_modulo(settings_.precoder.kind)) {
+                value = dsp::fold(value, modulation);
+            }
+            const int wrong_bits =
+                std::popcount(dsp::decide(value, modulation) ^
+                              dsp::decide(levels_[vector * settings_.users + user], modulation));
+            outcome.errors += settings_.counts_bits ? wrong_bits : std::min(wrong_bits, 1);
+            outcome.decisions += settings_.counts_bits ? dsp::bits_per_symbol(modulation) : 1;
+        }
+    }
+}
+
+}  // namespace chipcell::sim

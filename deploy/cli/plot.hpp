@@ -1,0 +1,16 @@
+#pragma once
+
+#include <filesystem>
+
+#include "sim/runner.hpp"
+
+namespace chipcell::cli {
+
+/// Throws unless `path` ends in .svg or .png and gnuplot can be run.
+void check_plot(const std::filesystem::path& path);
+
+/// The bytes of a picture in the format that `path` names.
+std::string draw_plot(const std::filesystem::path& path, const sim::Plan& plan,
+                      const std::vector<sim::Curve>& curves);
+
+}  // namespace chipcell::cli

@@ -1,0 +1,164 @@
+#include <fmt/format.h>
+#include <unistd.h>
+
+#include <thread>
+
+#include "deploy/cli/commands.hpp"
+#include "deploy/cli/files.hpp"
+#include "deploy/cli/plot.hpp"
+#include "deploy/cli/report.hpp"
+#include "runtime/input_error.hpp"
+#include "runtime/worker_pool.hpp"
+
+namespace chipcell::cli {
+namespace {
+
+using sim::Point;
+using Rows = std::vector<std::vector<std::string>>;
+
+constexpr std::array<double, 2> crossing_levels{1e-2, 1e-3};
+
+void show_progress(double fraction) {
+    constexpr int width = 40;
+    const int done = static_cast<int>(fraction * width);
+    fmt::print(stderr, "\r[{:#<{}}{: <{}}] {:3.0f} %", "", done, "", width - done, 100 * fraction);
+}
+
+/// A heading, then a row for each point.
+template <typename ToText>
+Rows rows_of(const std::vector<Point>& points, const ToText& to_text) {
+    Rows rows(points.size() + 1);
+    for (std::size_t column = 0; column < points[0].fields.size(); ++column) {
+        rows[0].push_back(points[0].fields[column].first);
+        for (std::size_t i = 0; i < points.size(); ++i) {
+            rows[i + 1].push_back(to_text(points[i].fields[column].second));
+        }
+    }
+    return rows;
+}
+
+std::string csv_of(const std::vector<Point>& points) {
+    const auto in_full = [](const Point::Value& value) {
+        const auto* real = std::get_if<double>(&value);
+        return real != nullptr && !std::isfinite(*real)
+                   ? ""
+                   : std::visit([](const auto& held) { return fmt::format("{}", held); }, value);
+    };
+    std::string csv;
+    for (const auto& row : rows_of(points, in_full)) {
+        csv += fmt::format("{}\n", fmt::join(row, ","));
+    }
+    return csv;
+}
+
+void print_table(const Rows& rows) {
+    std::vector<std::size_t> widths(rows[0].size());
+    for (const auto& row : rows) {
+        std::ranges::transform(row, widths, widths.begin(),
+                               [](const std::string& cell, std::size_t width) {
+                                   return std::max(cell.size(), width);
+                               });
+    }
+    for (const auto& row : rows) {
+        fmt::print("{:<{}}", row[0], widths[0]);
+        for (std::size_t column = 1; column < row.size(); ++column) {
+            fmt::print("  {:>{}}", row[column], widths[column]);
+        }
+        fmt::print("\n");
+    }
+}
+
+/// Where each curve of an error rate against SNR falls through each level.
+std::vector<Point> crossings_of(const sim::Plan& plan, const std::vector<sim::Curve>& curves) {
+    std::vector<Point> crossings;
+    if (plan.x.key == "snr_db") {
+        for (const sim::Curve& curve : curves) {
+            for (const double level : crossing_levels) {
+                crossings.emplace_back()
+                    .add("curve", curve.name)
+                    .add(plan.y.key, level)
+                    .add(plan.x.key, curve.crossing(plan, level));
+            }
+        }
+    }
+    return crossings;
+}
+
+std::vector<Report> reports_of(const std::vector<Point>& points) {
+    std::vector<Report> reports;
+    for (const Point& point : points) {
+        Report& report = reports.emplace_back();
+        for (const auto& field : point.fields) {
+            std::visit([&](const auto& held) { report.add(field.first, held); }, field.second);
+        }
+    }
+    return reports;
+}
+
+void save(const std::string& path, std::string_view bytes) {
+    NewFile file(path);
+    file.write(bytes);
+    file.keep();
+}
+
+sim::Plan checked_plan(const SimOptions& options) {
+    if (options.json && options.csv == "") {
+        throw runtime::InputError(
+            "--json and --csv cannot share standard output; give --csv a file");
+    }
+    try {
+        sim::Plan plan = options.experiment->plan(sim::Request(options.parameters));
+        if (!options.plot.empty()) {
+            check_plot(options.plot);
+        }
+        for (const std::string& path : {options.plot, options.csv.value_or("")}) {
+            if (!path.empty()) {
+                const NewFile trial(path);  // now, rather than after a long run
+            }
+        }
+        return plan;
+    } catch (const std::invalid_argument& error) {
+        throw runtime::InputError(error.what());
+    }
+}
+
+}  // namespace
+
+int run_sim(const SimOptions& options) {
+    const sim::Plan plan = checked_plan(options);
+    const int cores =
+        std::clamp<int>(std::thread::hardware_concurrency(), 1, runtime::WorkerPool::max_workers);
+    runtime::WorkerPool workers(options.threads > 0 ? options.threads : cores);
+    runtime::flush_subnormals_to_zero();
+    const bool watched = isatty(STDERR_FILENO) != 0;
+    const auto points = sim::run(plan, options.seed, workers, watched ? &show_progress : nullptr);
+    fmt::print(stderr, "{}", watched ? "\r\x1b[K" : "");
+
+    const auto curves = sim::curves_of(plan, points);
+    const auto crossings = crossings_of(plan, curves);
+    if (options.json) {
+        Report report;
+        report.add("title", plan.title).add("points", reports_of(points));
+        fmt::print(
+            "{}\n",
+            (crossings.empty() ? report : report.add("crossings", reports_of(crossings))).json());
+    } else if (options.csv == "") {
+        fmt::print("{}", csv_of(points));
+    } else {
+        fmt::print("{}; low and high bound a 95 % interval\n\n", plan.title);
+        print_table(rows_of(points, sim::to_text));
+        if (!crossings.empty()) {
+            fmt::print("\n");
+            print_table(rows_of(crossings, sim::to_text));
+        }
+    }
+    if (!options.csv.value_or("").empty()) {
+        save(*options.csv, csv_of(points));
+    }
+    if (!options.plot.empty()) {
+        save(options.plot, draw_plot(options.plot, plan, curves));
+    }
+    return 0;
+}
+
+}  // namespace chipcell::cli

@@ -1,0 +1,103 @@
+#include <gmock/gmock.h>
+#include <gtest/gtest.h>
+
+#include "runtime/worker_pool.hpp"
+#include "sim/runner.hpp"
+
+namespace chipcell::sim {
+namespace {
+
+using testing::ElementsAre;
+using Given = std::map<std::string, std::string>;
+
+std::vector<Point> simulate(const Experiment& experiment, const Given& given, int threads = 2) {
+    runtime::WorkerPool workers(threads);
+    return run(experiment.plan(Request(given)), 1, workers);
+}
+
+std::vector<double> column(const std::vector<Point>& points, std::string_view key) {
+    std::vector<double> values(points.size());
+    std::ranges::transform(points, values.begin(),
+                           [&](const Point& point) { return point.number(key); });
+    return values;
+}
+
+auto near(const std::vector<double>& expected, double tolerance) {
+    return testing::Pointwise(testing::DoubleNear(tolerance), expected);
+}
+
+TEST(Request, ReadsListsAndRangesAndRefusesTheRest) {
+    const auto read = [](const char* text) {
+        return Request(Given{{"snr", text}}).numbers("snr", "", -9, 9);
+    };
+    EXPECT_THAT(read("-1, +2.5,4:6"), ElementsAre(-1, 2.5, 4, 5, 6));
+    EXPECT_THAT(read("0.1:0.1:0.3,2:-1:1"), ElementsAre(0.1, 0.2, 0.3, 2, 1));
+    for (const char* bad :
+         {"", "1,", "x", "nan", "10", "3:1", "1:0:2", "1:0:1", "1:2:3:4", "0:1e-9:1"}) {
+        EXPECT_THAT([&] { return read(bad); },
+                    testing::ThrowsMessage<std::invalid_argument>(testing::HasSubstr("--snr")))
+            << bad;
+    }
+}
+
+TEST(Runner, IntervalsCoverTheTruthNineteenTimesInTwenty) {
+    Plan plan{.title = "", .x = {}, .y = {}, .measures_power = true, .rate = "ber", .trials = 200};
+    plan.cases.push_back(
+        {{Point()}, []() -> Trial {
+             return [](dsp::Random& random, std::span<Outcome> outcomes) {
+                 // Errors in bursts, which a binomial interval would not cover.
+                 outcomes[0] = {2 * random.uniform(), 100, random.below(4) == 0 ? 40 : 0};
+             };
+         }});
+    dsp::InlineExecutor workers;
+    int powers = 0;
+    int rates = 0;
+    for (int seed = 0; seed < 1000; ++seed) {
+        const Point point = run(plan, seed, workers)[0];
+        powers += point.number("power_low_db") < 0 && point.number("power_high_db") > 0 ? 1 : 0;
+        rates += point.number("ber_low") < 0.1 && point.number("ber_high") > 0.1 ? 1 : 0;
+    }
+    EXPECT_NEAR(powers, 950, 25);
+    EXPECT_NEAR(rates, 950, 25);
+}
+
+TEST(Runner, GivesTheSameResultOnAnyNumberOfThreads) {
+    for (const Experiment& experiment : experiments()) {
+        for (const Study& study : experiment.studies) {
+            const Given given{{"study", std::string(study.name)}, {"trials", "9"}};
+            const auto alone = simulate(experiment, given, 1);
+            const auto shared = simulate(experiment, given, 3);
+            for (const char* key : {"power_db", "errors"}) {
+                EXPECT_THAT(column(shared, key),
+                            testing::Pointwise(testing::NanSensitiveDoubleEq(), column(alone, key)))
+                    << experiment.name << " " << study.name;
+            }
+        }
+    }
+}
+
+// The reference figures are from an independent model with an exact solver.
+TEST(PrecodingExperiment, MatchesTheReferencePowers) {
+    const auto points =
+        simulate(precoding_experiment(),
+                 {{"modulation", "16qam"}, {"schemes", "sep,thp"}, {"users", "24,28"}});
+    EXPECT_THAT(column(points, "power_db"), near({37.49, 40.01, 34.61, 35.97}, 0.3));
+    EXPECT_THAT(
+        column(simulate(precoding_experiment(), {{"schemes", "zf,rzf,sep"}, {"users", "32"}}),
+               "median_power_db"),
+        near({42.65, 39.3, 32.42}, 0.3));
+}
+
+TEST(PrecodingExperiment, ShowsThatLimitedFeedbackNeedsRealignment) {
+    const auto points = simulate(
+        precoding_experiment(),
+        {{"study", "feedback-age"}, {"bits", "3"}, {"phase-bits", "3"}, {"age", "0,0.05"}});
+    std::vector<double> decades = column(points, "ser");
+    std::ranges::transform(decades, decades.begin(), [](double rate) { return std::log10(rate); });
+    EXPECT_THAT(decades, near({std::log10(8.1e-2), std::log10(1.5e-1), std::log10(9.0e-4),
+                               std::log10(3.8e-3)},
+                              0.1));
+}
+
+}  // namespace
+}  // namespace chipcell::sim
