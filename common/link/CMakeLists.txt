@@ -7,3 +7,4 @@ chipcell_library(link_rpc
     SOURCES control_server.cpp messages.cpp
     PUBLIC chipcell_link chipcell_rpc chipcell_waveform)
 chipcell_control_plane(chipcell_link_rpc)
+include(ip.cmake OPTIONAL)
