@@ -1,1 +1,4 @@
-chipcell_library(coding SOURCES crc.cpp PUBLIC chipcell_dsp PRIVATE ${LIQUID_LIBRARY})
+chipcell_library(coding
+    SOURCES convolutional.cpp crc.cpp viterbi.cpp
+    PUBLIC chipcell_dsp
+    PRIVATE hwy::hwy fmt::fmt ${LIQUID_LIBRARY})

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <span>
+
+#include "coding/code_rate.hpp"
+#include "dsp/qam.hpp"
+
+namespace chipcell::waveform {
+
+/// One choice for link adaptation.
+struct Rung {
+    dsp::Modulation modulation;
+    coding::CodeRate code_rate;
+
+    /// The symbol error probability, before decoding, at which under 1 % of PDUs are lost in white
+    /// noise. precoding::SepTarget gives the amplitude for it.
+    double sep;
+
+    int slot_bytes;  ///< The nominal size of those PDUs.
+
+    constexpr double bits_per_symbol() const {
+        return dsp::bits_per_symbol(modulation) * coding::ratio_of(code_rate);
+    }
+};
+
+/// Each rung needs more SNR than the one before, and carries no fewer bits a symbol.
+std::span<const Rung> ladder();
+
+}  // namespace chipcell::waveform
