@@ -2,6 +2,7 @@
 add_subdirectory(dsp)
 add_subdirectory(coding)
 add_subdirectory(precoding)
+add_subdirectory(detection)
 add_subdirectory(feedback)
 add_subdirectory(channel)
 add_subdirectory(air)

@@ -16,7 +16,7 @@ function(chipcell_test name)
         PROPERTIES TIMEOUT 300 ENVIRONMENT RC_PARAMS=seed=1 ${arg_PROPERTIES})
 endfunction()
 
-foreach(folder dsp coding precoding feedback channel air waveform sim runtime link radio emulator daemons)
+foreach(folder dsp coding precoding detection feedback channel air waveform sim runtime link radio emulator daemons)
     add_subdirectory(unit/${folder})
 endforeach()
 add_subdirectory(system)
