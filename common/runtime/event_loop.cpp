@@ -65,6 +65,30 @@ private:
     std::uint64_t rings_ = 0;
 };
 
+class Watcher {
+public:
+    Watcher(asio::io_context& context, int descriptor, std::function<bool()> callback)
+        : descriptor_(context, descriptor), callback_(std::move(callback)) {
+        wait();
+    }
+
+    // A copy of the descriptor would keep a TUN device alive after its owner had closed it.
+    ~Watcher() { descriptor_.release(); }
+
+private:
+    void wait() {
+        descriptor_.async_wait(asio::posix::descriptor_base::wait_read,
+                               [this](const asio::error_code& error) {
+                                   if (!error && callback_()) {
+                                       wait();
+                                   }
+                               });
+    }
+
+    asio::posix::stream_descriptor descriptor_;
+    std::function<bool()> callback_;
+};
+
 }  // namespace
 
 struct EventLoop::State {
@@ -72,6 +96,7 @@ struct EventLoop::State {
     asio::signal_set signals{context, SIGINT, SIGTERM};
     std::list<Ticker> tickers;
     std::list<Listener> listeners;
+    std::list<Watcher> watchers;
 };
 
 EventLoop::EventLoop() : state_(std::make_unique<State>()) {
@@ -96,6 +121,10 @@ void EventLoop::every(std::chrono::nanoseconds period, std::function<void()> cal
 
 void EventLoop::on_ring(Doorbell& doorbell, std::function<void()> callback) {
     state_->listeners.emplace_back(state_->context, doorbell, std::move(callback));
+}
+
+void EventLoop::on_readable(int descriptor, std::function<bool()> callback) {
+    state_->watchers.emplace_back(state_->context, descriptor, std::move(callback));
 }
 
 void EventLoop::run() {

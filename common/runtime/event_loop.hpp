@@ -24,6 +24,10 @@ public:
     /// Calls `callback` after `doorbell` has rung. The doorbell must outlive run().
     void on_ring(Doorbell& doorbell, std::function<void()> callback);
 
+    /// Calls `callback` while `descriptor` has something to read or has failed, until it returns
+    /// false. The descriptor must stay open until run() has returned.
+    void on_readable(int descriptor, std::function<bool()> callback);
+
     /// Returns after SIGINT, SIGTERM or stop(). An exception from a callback passes through.
     void run();
 

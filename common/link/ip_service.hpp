@@ -1,0 +1,88 @@
+#pragma once
+
+#include <map>
+#include <memory>
+#include <mutex>
+#include <string>
+
+#include "link/packet_stream.hpp"
+#include "link/tun.hpp"
+#include "runtime/doorbell.hpp"
+#include "runtime/event_loop.hpp"
+#include "runtime/settings.hpp"
+
+namespace chipcell::link {
+
+struct IpSettings {
+    bool enabled = false;
+    /// In a terminal process, {id} in these two stands for the terminal's id.
+    std::string device = "chipcell0";
+    std::string network_namespace;
+    int queue_ms = 30;
+
+    void declare(runtime::Settings& settings);
+};
+
+/// Carries IP packets between TUN devices and the terminals' ARQ streams, on the event loop's
+/// thread. Construct it before the loop runs and keep it until run() has returned. Its methods are
+/// for any thread but a real-time one.
+///
+/// It does nothing unless enabled. Names and ids that cannot work throw runtime::InputError. A
+/// device that cannot be made is only a problem(), and its packets are dropped.
+class IpService {
+public:
+    /// The base station's: one device for all terminals.
+    IpService(const IpSettings& settings, runtime::EventLoop& loop);
+
+    /// A terminal process's: a device for each terminal.
+    IpService(const IpSettings& settings, runtime::EventLoop& loop, int first_id, int count);
+
+    /// Becomes the application thread of both streams, in place of the terminal's earlier ones.
+    /// A terminal that has no address here is ignored, with a warning.
+    void connect(int terminal, std::shared_ptr<ArqSender> sender,
+                 std::shared_ptr<ArqReceiver> receiver);
+
+    /// Lets go of the terminal's streams, if it has any, before it returns.
+    void disconnect(int terminal);
+
+    /// Ring it when a receiver has new bytes. Real-time threads may call this too.
+    runtime::Doorbell& arrived() noexcept { return arrived_; }
+
+    /// Totals over all the terminal's connections.
+    IpCounters counters(int terminal) const;
+
+    /// Why a device is missing and what is needed; empty if none is.
+    std::string problem() const;
+
+private:
+    struct Connection {
+        Connection(std::shared_ptr<ArqSender> sender, std::shared_ptr<ArqReceiver> receiver,
+                   std::chrono::milliseconds max_wait, IpCounters& counters)
+            : writer(std::move(sender), max_wait, counters),
+              reader(std::move(receiver), counters) {}
+
+        PacketWriter writer;
+        PacketReader reader;
+    };
+
+    void open(int node, const std::string& device, const std::string& network_namespace);
+    void start(runtime::EventLoop& loop);
+    void report(const std::string& problem);
+    bool read_device(int node);
+    void send(int node, Packet packet);
+    bool deliver(int terminal, Packet packet);
+
+    IpSettings settings_;
+    bool base_station_;
+    int first_id_ = 1;
+    int last_id_ = max_ip_terminal;
+    runtime::Doorbell arrived_;
+    std::map<int, Tun> devices_;  ///< By node.
+
+    mutable std::mutex mutex_;
+    std::string problem_;
+    std::map<int, IpCounters> counters_;  ///< Never erased: connections refer to them.
+    std::map<int, Connection> connections_;
+};
+
+}  // namespace chipcell::link
