@@ -42,7 +42,8 @@ public:
             return table_[cells];
         }
         // The table spans whole periods of every modulation, so wrapping round it folds.
-        const float positive = std::min(limit_, std::max(-limit_, value)) + (max_level + reach);
+        const double positive =
+            std::min(limit_, std::max(-limit_, value)) + double{max_level + reach};
         return table_[static_cast<unsigned>(positive * cells_per_level) % cells];
     }
 
@@ -59,13 +60,18 @@ private:
     /// A noiseless symbol's weakest bits get ±16, and its strongest may be clipped at ±127.
     static constexpr float soft_scale = 4;
 
+    /// Where there are inner levels, an outer region starts 1 − I/β inside its point: 0.14 to 0.24
+    /// at the ladder's coded rungs. Symbols lie further out too, so the low end serves best.
+    static constexpr float region_inset = 0.125F;
+
     static float distance(float value, int level, Modulation modulation, Landing landing) {
         const float offset = value - static_cast<float>(level);
         if (landing == Landing::replica) {
             return dsp::fold(offset, modulation).real();
         }
         if (landing == Landing::region && std::abs(level) == dsp::top_level(modulation)) {
-            return level > 0 ? std::min(offset, 0.0F) : std::max(offset, 0.0F);
+            const float inset = modulation == Modulation::qam4 ? 0 : region_inset;
+            return level > 0 ? std::min(offset + inset, 0.0F) : std::max(offset - inset, 0.0F);
         }
         return offset;
     }

@@ -23,7 +23,8 @@ struct Rung {
     }
 };
 
-/// Each rung needs more SNR than the one before, and carries no fewer bits a symbol.
+/// By rising bits a symbol, and by rising SNR but for one rung: uncoded 16-QAM needs more than the
+/// two coded 64-QAM rungs after it. It is the top of a link that has no 64-QAM; others skip it.
 std::span<const Rung> ladder();
 
 }  // namespace chipcell::waveform

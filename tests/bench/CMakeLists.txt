@@ -5,3 +5,4 @@ target_link_libraries(precoder-bench PRIVATE chipcell_precoding chipcell_runtime
 chipcell_control_plane(precoder-bench)
 
 include(graph.cmake OPTIONAL)
+include(viterbi.cmake)
