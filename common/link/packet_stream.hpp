@@ -25,7 +25,8 @@ struct IpCounters {
 
 /// Feeds packets to an ArqSender. What the ARQ has taken cannot be dropped any more, so it gets
 /// only a window of unacknowledged bytes: `min_window_bytes`, plus what the link has lately
-/// delivered in `window_time`. Other packets wait here, and are dropped after `max_wait`.
+/// delivered in `window_time`, or in longer if it loses much. Other packets wait here, and are
+/// dropped after `max_wait`; a little later at the start of a burst.
 class PacketWriter {
 public:
     using Clock = std::chrono::steady_clock;
@@ -51,12 +52,13 @@ public:
 
 private:
     struct Waiting {
-        Clock::time_point deadline;
+        Clock::time_point since;
         std::vector<std::uint8_t> record;
     };
     struct Progress {
         Clock::time_point time;
         std::uint64_t acknowledged;
+        std::uint64_t retransmitted;
     };
 
     void measure(Clock::time_point now);
@@ -69,12 +71,13 @@ private:
 
     std::deque<Waiting> waiting_;
     std::size_t waiting_bytes_ = 0;
+    Clock::time_point last_empty_;
     /// What a full ARQ buffer has left of a record. It goes before anything else, however late.
     std::vector<std::uint8_t> remainder_;
 
     std::deque<Progress> progress_;  ///< Only the first is older than window_time.
     Clock::time_point measured_;
-    double delivered_bytes_ = 0;  ///< In a window_time: the recent peak, decaying.
+    double allowance_ = 0;  ///< Bytes beyond min_window_bytes: the recent peak, decaying.
 };
 
 /// Takes packets from an ArqReceiver, and skips whatever is not a record.

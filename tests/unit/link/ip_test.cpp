@@ -23,7 +23,7 @@ using testing::HasSubstr;
 using testing::ThrowsMessage;
 using Bytes = std::vector<std::uint8_t>;
 
-/// One direction of a link without errors.
+/// One direction of a link.
 struct Pipe {
     explicit Pipe(std::size_t buffer_bytes = 1U << 18)
         : sender(std::make_shared<ArqSender>(ArqConfig{.buffer_bytes = buffer_bytes})),
@@ -33,6 +33,9 @@ struct Pipe {
     void run_frame(std::size_t block_bytes) {
         Bytes block(block_bytes);
         sender->fill(block, frame);
+        for (std::size_t at = 0; at < block_bytes; at += 48) {
+            block[at] ^= random.uniform() < pdu_loss ? 1 : 0;
+        }
         receiver->receive(block, frame);
         if (Ack ack; frame % 4 == 0 && receiver->make_ack(ack)) {
             acks.push_back(ack);
@@ -49,6 +52,8 @@ struct Pipe {
     std::shared_ptr<ArqReceiver> receiver;
     std::list<Ack> acks;
     std::uint32_t frame = 0;
+    double pdu_loss = 0;
+    dsp::Random random{1};
 };
 
 /// A header with its lengths and addresses, then `fill`.
@@ -201,6 +206,15 @@ TEST(PacketStream, FillsALinkOfAnyRateWithABoundedBacklog) {
         EXPECT_EQ(after - before, 100 * frame_bytes);
         EXPECT_LT(stream.pipe.sender->written() - after, 25'500 + 60 / 3 * frame_bytes);
     }
+}
+
+TEST(PacketStream, KeepsALossyLinkBusy) {
+    Stream stream;
+    stream.pipe.pdu_loss = 0.1;
+    stream.flood(500, 9600);
+    const std::uint64_t before = stream.pipe.sender->counters().pdus.value();
+    stream.flood(500, 9600);
+    EXPECT_GT(stream.pipe.sender->counters().pdus.value() - before, 0.85 * 500 * 9600 / 48);
 }
 
 bool privileged() {
