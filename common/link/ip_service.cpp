@@ -143,8 +143,8 @@ bool IpService::deliver(int terminal, Packet packet) {
     return device != devices_.end() && device->second.write(packet);
 }
 
-void IpService::connect(int terminal, std::shared_ptr<ArqSender> sender,
-                        std::shared_ptr<ArqReceiver> receiver) {
+void IpService::connect(int terminal, const std::shared_ptr<ArqSender>& sender,
+                        const std::shared_ptr<ArqReceiver>& receiver) {
     if (!settings_.enabled) {
         return;
     }
@@ -155,7 +155,7 @@ void IpService::connect(int terminal, std::shared_ptr<ArqSender> sender,
     }
     const std::lock_guard lock(mutex_);
     connections_.erase(terminal);
-    connections_.try_emplace(terminal, std::move(sender), std::move(receiver),
+    connections_.try_emplace(terminal, sender, receiver,
                              std::chrono::milliseconds(settings_.queue_ms), counters_[terminal]);
     arrived_.ring();
 }

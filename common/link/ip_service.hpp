@@ -39,8 +39,8 @@ public:
 
     /// Becomes the application thread of both streams, in place of the terminal's earlier ones.
     /// A terminal that has no address here is ignored, with a warning.
-    void connect(int terminal, std::shared_ptr<ArqSender> sender,
-                 std::shared_ptr<ArqReceiver> receiver);
+    void connect(int terminal, const std::shared_ptr<ArqSender>& sender,
+                 const std::shared_ptr<ArqReceiver>& receiver);
 
     /// Lets go of the terminal's streams, if it has any, before it returns.
     void disconnect(int terminal);
