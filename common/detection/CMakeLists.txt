@@ -1,4 +1,5 @@
 chipcell_library(detection
-    SOURCES ep.cpp kernels.cpp scfdma.cpp spread_block.cpp
+    SOURCES box.cpp ep.cpp kernels.cpp one_by_one.cpp reduced_mmse.cpp scfdma.cpp spread_block.cpp
+        threshold_dfe.cpp
     PUBLIC chipcell_dsp
     PRIVATE hwy::hwy fmt::fmt)

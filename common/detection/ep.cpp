@@ -18,6 +18,8 @@ void ExpectationPropagation::detect(SpreadBlock& block, std::span<Complex> estim
     const auto priors = block.fit(priors_);
     const auto posteriors = block.fit(posteriors_);
     const float noise = block.noise_power();
+    // In a short block, a move under one subcarrier's noise is not worth following either.
+    const float least_move = noise * std::max(1.0F, settled * static_cast<float>(block.size()));
     std::ranges::fill(priors, Complex{});
     float variance = dsp::mean_energy(block.modulation());
     auto filter = block.set_ridge(block.mmse_ridge());
@@ -39,8 +41,7 @@ void ExpectationPropagation::detect(SpreadBlock& block, std::span<Complex> estim
 
         filter = block.set_ridge(noise / variance);
         block.equalise_residual(priors, 1 / filter.gain, estimates);
-        if (certain || moved < settled * noise * static_cast<float>(block.size()) ||
-            iteration + 1 == max_iterations) {
+        if (certain || moved < least_move || iteration + 1 == max_iterations) {
             kernels::blend(1, estimates, 1, priors, 0, priors);
             return;
         }

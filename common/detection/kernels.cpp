@@ -1,5 +1,7 @@
 #include "detection/kernels.hpp"
 
+#include <array>
+
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "detection/kernels.cpp"
 #include <hwy/foreach_target.h>
@@ -102,6 +104,57 @@ float blend(float keep, Out sum, float a, In x, float b, In y) {
     return total(energy);
 }
 
+void slice(In in, float top, Out out) {
+    for (std::size_t i = 0; i < 2 * in.size(); i += lanes) {
+        store(nearest_level(load(in, i), top), out, i);
+    }
+}
+
+float reflect(In lower, In upper, In steps, float relaxation, Out state, Out mirrored) {
+    Vector energy = all(0);
+    for (std::size_t i = 0; i < 2 * state.size(); i += lanes) {
+        const Vector low = load(lower, i);
+        const Vector high = load(upper, i);
+        const Vector old = load(state, i);
+        const Vector move =
+            all(relaxation) * (load(steps, i) + hn::Min(hn::Max(old, low), high) - old);
+        const Vector next = old + move;
+        store(next, state, i);
+        store(hn::MulSub(all(2), hn::Min(hn::Max(next, low), high), next), mirrored, i);
+        energy = hn::MulAdd(move, move, energy);
+    }
+    return total(energy);
+}
+
+// Sums by the pivot's real and imaginary parts stay apart until the end, so that the inner loop is
+// eight independent multiply-adds with no shuffle.
+void combine_rows(In rows, std::size_t stride, std::size_t pivot, Out out) {
+    constexpr std::size_t ways = 4;
+    std::array<Complex, row_granule> by_imag;
+    for (std::size_t first = 0; first < out.size(); first += row_granule) {
+        for (std::size_t i = 0; i < 2 * by_imag.size(); i += ways * lanes) {
+            std::array<Vector, 2 * ways> sums;
+            sums.fill(all(0));
+            for (std::size_t row = 0; row < rows.size(); row += stride) {
+                const Vector real = all(rows[row + pivot].real());
+                const Vector imag = all(rows[row + pivot].imag());
+                for (std::size_t way = 0; way < ways; ++way) {
+                    const Vector entries = load(rows, 2 * (row + first) + i + way * lanes);
+                    sums[way] = hn::MulAdd(entries, real, sums[way]);
+                    sums[ways + way] = hn::MulAdd(entries, imag, sums[ways + way]);
+                }
+            }
+            for (std::size_t way = 0; way < ways; ++way) {
+                store(sums[way], out, 2 * first + i + way * lanes);
+                store(sums[ways + way], by_imag, i + way * lanes);
+            }
+        }
+        for (std::size_t i = 0; i < by_imag.size(); ++i) {
+            out[first + i] += Complex(by_imag[i].imag(), -by_imag[i].real());
+        }
+    }
+}
+
 }  // namespace chipcell::detection::kernels::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -112,6 +165,9 @@ HWY_EXPORT(weigh);
 HWY_EXPORT(weigh_residual);
 HWY_EXPORT(posterior);
 HWY_EXPORT(blend);
+HWY_EXPORT(slice);
+HWY_EXPORT(reflect);
+HWY_EXPORT(combine_rows);
 
 WeightMeans weigh(In powers, float ridge, Out weights) noexcept {
     WeightMeans means{};
@@ -129,6 +185,18 @@ float posterior(In centres, Out estimates, float noise, float top, Out means) no
 
 float blend(float keep, Out sum, float a, In x, float b, In y) noexcept {
     return HWY_DYNAMIC_DISPATCH(blend)(keep, sum, a, x, b, y);
+}
+
+void slice(In in, float top, Out out) noexcept {
+    HWY_DYNAMIC_DISPATCH(slice)(in, top, out);
+}
+
+float reflect(In lower, In upper, In steps, float relaxation, Out state, Out mirrored) noexcept {
+    return HWY_DYNAMIC_DISPATCH(reflect)(lower, upper, steps, relaxation, state, mirrored);
+}
+
+void combine_rows(In rows, std::size_t stride, std::size_t pivot, Out out) noexcept {
+    HWY_DYNAMIC_DISPATCH(combine_rows)(rows, stride, pivot, out);
 }
 
 }  // namespace chipcell::detection::kernels

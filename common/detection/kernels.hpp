@@ -32,4 +32,18 @@ float posterior(In centres, Out estimates, float noise, float top, Out means) no
 /// sum = keep·sum + a·x + b·y. Returns the energy of the change.
 float blend(float keep, Out sum, float a, In x, float b, In y) noexcept;
 
+/// out = the levels, up to ±`top`, nearest to `in`.
+void slice(In in, float top, Out out) noexcept;
+
+/// With z the point between `lower` and `upper` nearest to `state`: moves `state` to
+/// z + relaxation·steps + (1 − relaxation)·(state − z), and writes its new mirror image in the
+/// box's wall. Returns the energy of the move.
+float reflect(In lower, In upper, In steps, float relaxation, Out state, Out mirrored) noexcept;
+
+inline constexpr int row_granule = 16;
+
+/// out = Σ row·conj(row[pivot]) over the rows of a matrix, for its first out.size() columns.
+/// That size and `stride` are multiples of `row_granule`.
+void combine_rows(In rows, std::size_t stride, std::size_t pivot, Out out) noexcept;
+
 }  // namespace chipcell::detection::kernels

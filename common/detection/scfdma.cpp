@@ -1,30 +1,60 @@
 #include "detection/scfdma.hpp"
 
-#include <stdexcept>
+#include <functional>
 
 #include "detection/ep.hpp"
+#include "detection/one_by_one.hpp"
+#include "detection/threshold_dfe.hpp"
 
 namespace chipcell::detection {
 namespace {
 
-/// Keeps zero forcing finite on a dead subcarrier, 80 dB under the mean.
-constexpr float zf_ridge = 1e-8F;
+using Scheme = std::function<void(SpreadBlock&, std::span<Complex>)>;
+
+void force_zeros(SpreadBlock& block, std::span<Complex> estimates) {
+    // Keeps the inverse finite on a dead subcarrier, 80 dB under the mean.
+    constexpr float ridge = 1e-8F;
+    block.equalise(1 / block.set_ridge(ridge).gain, estimates);
+}
+
+template <typename Detector>
+Scheme scheme_of(int max_size) {
+    return std::bind_front(&Detector::detect, Detector(max_size));
+}
+
+Scheme make_scheme(ScfdmaKind kind, int max_size) {
+    switch (kind) {
+        case ScfdmaKind::zf:
+            return force_zeros;
+        case ScfdmaKind::mmse:
+            return ReducedMmse::detect;
+        case ScfdmaKind::box:
+            return scheme_of<BoxRelaxation>(max_size);
+        case ScfdmaKind::mmse_threshold:
+            return scheme_of<ThresholdDfe<ReducedMmse>>(max_size);
+        case ScfdmaKind::box_threshold:
+            return scheme_of<ThresholdDfe<BoxRelaxation>>(max_size);
+        case ScfdmaKind::one_by_one:
+            return scheme_of<OneByOne>(max_size);
+        case ScfdmaKind::ep:
+            break;
+    }
+    return scheme_of<ExpectationPropagation>(max_size);
+}
 
 }  // namespace
 
 struct ScfdmaDetector::State {
-    ScfdmaKind kind;
+    State(ScfdmaKind kind, std::span<const int> sizes)
+        : block(sizes), estimates(block.max_size()), scheme(make_scheme(kind, block.max_size())) {}
+
     SpreadBlock block;
-    AlignedVector<Complex> estimates = AlignedVector<Complex>(block.max_size());
-    ExpectationPropagation ep{block.max_size()};
+    AlignedVector<Complex> estimates;
+    Scheme scheme;
 };
 
 ScfdmaDetector::ScfdmaDetector(ScfdmaKind kind, std::span<const int> sizes)
-    : state_(new State{kind, SpreadBlock(sizes)}) {
-    if (kind > ScfdmaKind::mmse && kind != ScfdmaKind::ep) {
-        throw std::invalid_argument("this SC-FDMA detector is not available; use zf, mmse or ep");
-    }
-}
+    : state_(std::make_unique<State>(kind, sizes)) {}
 
 ScfdmaDetector::ScfdmaDetector(ScfdmaDetector&&) noexcept = default;
 ScfdmaDetector& ScfdmaDetector::operator=(ScfdmaDetector&&) noexcept = default;
@@ -40,12 +70,7 @@ void ScfdmaDetector::detect(std::span<const Complex> received, std::span<const C
         return;
     }
     const auto estimates = block.fit(state_->estimates);
-    if (state_->kind == ScfdmaKind::ep) {
-        state_->ep.detect(block, estimates);
-    } else {
-        const float ridge = state_->kind == ScfdmaKind::zf ? zf_ridge : block.mmse_ridge();
-        block.equalise(1 / block.set_ridge(ridge).gain, estimates);
-    }
+    state_->scheme(block, estimates);
     std::ranges::copy(estimates, symbols.begin());
 }
 

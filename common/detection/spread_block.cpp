@@ -33,7 +33,9 @@ SpreadBlock::SpreadBlock(std::span<const int> sizes)
     : matched_(checked_max(sizes)),
       powers_(matched_.size()),
       weights_(matched_.size()),
-      spectrum_(matched_.size()) {
+      spectrum_(matched_.size()),
+      zeros_(matched_.size()),
+      ones_(matched_.size(), {1, 1}) {
     for (const int size : sizes) {
         transforms_.push_back(
             {{size, dsp::Fft::Direction::forward}, {size, dsp::Fft::Direction::inverse}});
@@ -53,7 +55,8 @@ bool SpreadBlock::load(std::span<const Complex> received, std::span<const Comple
 
     const auto count = static_cast<float>(size_);
     const float scale = count / dsp::energy(gains);
-    if (!std::isnormal(scale) || !std::isfinite(scale * dsp::energy(received))) {
+    received_energy_ = scale * dsp::energy(received);
+    if (!std::isnormal(scale) || !std::isfinite(received_energy_)) {
         return false;
     }
     noise_power_ = std::min(most_noise, std::max(least_noise, scale * noise_power));
@@ -77,6 +80,28 @@ void SpreadBlock::equalise_residual(std::span<const Complex> x, float scale,
                                     std::span<Complex> out) noexcept {
     transforms_[chosen_].forward.run(x, fit(spectrum_));
     despread(weights_, scale, out);
+}
+
+float SpreadBlock::correlate_residual(std::span<const Complex> x, std::span<Complex> out) noexcept {
+    transforms_[chosen_].forward.run(x, fit(spectrum_));
+    const float overlap = dsp::correlate(fit(matched_), fit(spectrum_)).real();
+    despread(ones_, 1, out);
+    return std::max(0.0F, received_energy_ - overlap - dsp::correlate(out, x).real());
+}
+
+void SpreadBlock::apply_gram(std::span<const Complex> x, std::span<Complex> out) noexcept {
+    transforms_[chosen_].forward.run(x, fit(spectrum_));
+    kernels::weigh_residual(fit(zeros_), fit(powers_), fit(ones_), -1, fit(spectrum_));
+    transforms_[chosen_].inverse.run(fit(spectrum_), out);
+}
+
+void SpreadBlock::first_columns(std::span<Complex> gram, std::span<Complex> filter) noexcept {
+    // The eigenvalues are stored times 1 + j.
+    const Complex scale = Complex(0.5F, -0.5F) / static_cast<float>(size_);
+    transforms_[chosen_].inverse.run(fit(powers_), gram);
+    dsp::scale(gram, scale, gram);
+    transforms_[chosen_].inverse.run(fit(weights_), filter);
+    dsp::scale(filter, scale, filter);
 }
 
 void SpreadBlock::despread(AlignedVector<Complex>& weights, float scale,

@@ -45,6 +45,15 @@ public:
     void equalise_residual(std::span<const Complex> x, float scale,
                            std::span<Complex> out) noexcept;
 
+    /// out = Aᴴ(y − A·x). Returns ‖y − A·x‖².
+    float correlate_residual(std::span<const Complex> x, std::span<Complex> out) noexcept;
+
+    /// out = G·x.
+    void apply_gram(std::span<const Complex> x, std::span<Complex> out) noexcept;
+
+    /// The first columns of G and of W.
+    void first_columns(std::span<Complex> gram, std::span<Complex> filter) noexcept;
+
 private:
     struct Transforms {
         dsp::Fft forward;
@@ -59,12 +68,15 @@ private:
     int size_ = 0;
     dsp::Modulation modulation_{};
     float noise_power_ = 0;
+    float received_energy_ = 0;
     /// conj(gain)·y/√size, whose unscaled inverse DFT is Aᴴy.
     AlignedVector<Complex> matched_;
     /// |gain|², the eigenvalues of G, on both axes.
     AlignedVector<Complex> powers_;
     AlignedVector<Complex> weights_;
     AlignedVector<Complex> spectrum_;
+    AlignedVector<Complex> zeros_;
+    AlignedVector<Complex> ones_;
 };
 
 }  // namespace chipcell::detection

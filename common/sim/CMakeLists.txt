@@ -1,4 +1,4 @@
 chipcell_library(sim
-    SOURCES experiment.cpp precoding.cpp precoding_slot.cpp request.cpp runner.cpp
+    SOURCES experiment.cpp precoding.cpp precoding_slot.cpp request.cpp runner.cpp scfdma.cpp
     PUBLIC chipcell_dsp
-    PRIVATE chipcell_channel chipcell_feedback chipcell_precoding fmt::fmt)
+    PRIVATE chipcell_channel chipcell_detection chipcell_feedback chipcell_precoding fmt::fmt)

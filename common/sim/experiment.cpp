@@ -12,6 +12,7 @@ constexpr int max_trials = 10'000'000;
 const std::vector<Experiment>& experiments() {
     static const std::vector<Experiment> all{
         precoding_experiment(),
+        scfdma_experiment(),
     };
     return all;
 }

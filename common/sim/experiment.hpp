@@ -92,5 +92,6 @@ struct Experiment {
 const std::vector<Experiment>& experiments();
 
 Experiment precoding_experiment();
+Experiment scfdma_experiment();
 
 }  // namespace chipcell::sim

@@ -6,3 +6,4 @@ chipcell_control_plane(precoder-bench)
 
 include(graph.cmake OPTIONAL)
 include(viterbi.cmake)
+include(detection.cmake)

@@ -99,5 +99,25 @@ TEST(PrecodingExperiment, ShowsThatLimitedFeedbackNeedsRealignment) {
                               0.1));
 }
 
+// The reference crossings are from an independent model with dense solvers.
+TEST(ScfdmaExperiment, CrossesABerOfOneInAThousandWhereTheReferenceDoes) {
+    const std::map<std::string, std::array<double, 2>> reference{
+        {"mmse", {15.1, 23.9}},           {"box", {12.0, 20.3}},
+        {"mmse-threshold", {11.6, 20.9}}, {"box-threshold", {10.5, 18.4}},
+        {"one-by-one", {10.1, 17.8}},     {"ep", {10.0, 16.9}}};
+    for (const auto& [scheme, crossings] : reference) {
+        for (const int qam : {0, 1}) {
+            const auto points = simulate(scfdma_experiment(),
+                                         {{"schemes", scheme},
+                                          {"modulation", std::string(dsp::modulation_names[qam])},
+                                          {"snr", std::to_string(crossings[qam] - 0.4) + "," +
+                                                      std::to_string(crossings[qam] + 0.4)},
+                                          {"trials", "1500"}});
+            EXPECT_THAT(column(points, "ber"), ElementsAre(testing::Gt(1e-3), testing::Lt(1e-3)))
+                << scheme << " in " << dsp::modulation_names[qam];
+        }
+    }
+}
+
 }  // namespace
 }  // namespace chipcell::sim
