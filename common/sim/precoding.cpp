@@ -29,13 +29,13 @@ struct Variant {
     SlotSettings settings;
 };
 
-/// The product of the lists that every study takes.
-std::vector<Variant> variants(Request& request, const Defaults& usual) {
+/// The product of the lists that every study takes. The study will make `copies` of each.
+std::vector<Variant> variants(Request& request, const Defaults& usual, std::size_t copies = 1) {
     const auto kinds = request.choices("schemes", usual.schemes, precoding::precoder_names);
     const auto users = request.integers("users", usual.users, 1, SlotSettings::chips);
     const auto degrees = request.integers("degree", usual.degrees, 1, SlotSettings::chips);
     const auto seps = request.numbers("sep", usual.seps, SepTarget::min_sep, SepTarget::max_sep);
-    if (users.size() * degrees.size() * seps.size() > Request::max_list) {
+    if (users.size() * degrees.size() * seps.size() * copies > Request::max_list) {
         throw std::invalid_argument(
             fmt::format("the lists make more than {} cases", Request::max_list));
     }
@@ -131,7 +131,7 @@ Plan ber(Request& request) {
 Plan csi_error(Request& request) {
     const auto errors = request.numbers("csi-error", "-50:5:-15", -200, 20);
     std::vector<Variant> list;
-    for (const Variant& base : variants(request, {.seps = "1e-2"})) {
+    for (const Variant& base : variants(request, {.seps = "1e-2"}, errors.size())) {
         for (const double error_db : errors) {
             Variant& variant = list.emplace_back(base);
             variant.settings.knowledge = Knowledge::noisy;
@@ -157,7 +157,8 @@ Plan feedback_study(Request& request, Plan::Axis x, std::string_view usual_bits,
     const int phase_bits = request.integer("phase-bits", "6", 1, 16);
 
     std::vector<Variant> list;
-    for (const Variant& base : variants(request, {.schemes = "sep"})) {
+    for (const Variant& base :
+         variants(request, {.schemes = "sep"}, chosen.size() * widths.size() * ages.size())) {
         for (const int terminal : chosen) {
             for (const int bits : widths) {
                 for (const double age : ages) {

@@ -51,13 +51,17 @@ public:
 
     void describe(const Plan& plan, Point& point) {
         if (plan.measures_power) {
-            const auto middle = powers_.begin() + std::ssize(powers_) / 2;
-            std::ranges::nth_element(powers_, middle);
+            std::ranges::sort(powers_);
+            // How many trials fall below the true median is binomial, whatever their distribution.
+            const double middle = power_.count / 2;
+            const double ranks = z95 * std::sqrt(power_.count) / 2;
             const double spread = z95 * power_.standard_error();
             point.add("power_db", to_db(power_.value()))
-                .add("median_power_db", powers_.empty() ? NAN : to_db(*middle))
+                .add("median_power_db", ranked_db(middle))
                 .add("power_low_db", to_db(power_.value() - spread))
-                .add("power_high_db", to_db(power_.value() + spread));
+                .add("power_high_db", to_db(power_.value() + spread))
+                .add("median_low_db", ranked_db(middle - ranks - 0.5))
+                .add("median_high_db", ranked_db(middle + ranks + 0.5));
         }
         if (!plan.rate.empty()) {
             const double per_trial = static_cast<double>(decisions_) / power_.count;
@@ -75,6 +79,11 @@ public:
     }
 
 private:
+    /// Of the sorted powers; NaN beyond either end.
+    double ranked_db(double rank) const {
+        return rank >= 0 && rank < power_.count ? to_db(powers_[static_cast<int>(rank)]) : NAN;
+    }
+
     std::vector<float> powers_;
     Mean power_;
     Mean trial_errors_;
@@ -95,8 +104,10 @@ std::vector<Point> run(const Plan& plan, std::uint64_t seed, dsp::Executor& work
         std::ranges::generate(trials, next.make_trial);
         std::vector<Tally> tallies(width);
         std::vector<Outcome> outcomes;
-        for (int done = 0;
-             done < plan.trials && !std::ranges::all_of(tallies, &Tally::knows_its_rate);) {
+        const auto knows_enough = [&] {
+            return !plan.rate.empty() && std::ranges::all_of(tallies, &Tally::knows_its_rate);
+        };
+        for (int done = 0; done < plan.trials && !knows_enough();) {
             const int count = std::min(batch, plan.trials - done);
             outcomes.assign(count * width, {});
             workers.for_each(count, [&](int trial, int worker) {
@@ -117,6 +128,18 @@ std::vector<Point> run(const Plan& plan, std::uint64_t seed, dsp::Executor& work
         }
     }
     return points;
+}
+
+std::string refusal_warning(const std::vector<Point>& points) {
+    double most = 0;
+    for (const Point& point : points) {
+        most = std::max(most, point.number("refused") / point.number("trials"));
+    }
+    return most > 0 ? fmt::format(
+                          "refused channels, up to {:.3g} % of a point's, are left out; "
+                          "that flatters its figures",
+                          100 * most)
+                    : "";
 }
 
 std::string to_text(const Point::Value& value) {

@@ -7,7 +7,8 @@ namespace chipcell::sim {
 
 /// Runs a plan, and returns its points with their measurements:
 ///
-///     power_db, median_power_db, power_low_db, power_high_db     if it measures power
+///     power_db, median_power_db, power_low_db, power_high_db,
+///         median_low_db, median_high_db                          if it measures power
 ///     RATE, RATE_low, RATE_high, errors, decisions               if it counts errors
 ///     trials, refused
 ///
@@ -16,6 +17,9 @@ namespace chipcell::sim {
 /// `progress` is called between batches, with the fraction done.
 std::vector<Point> run(const Plan& plan, std::uint64_t seed, dsp::Executor& workers,
                        const std::function<void(double)>& progress = {});
+
+/// What a reader of these points must be told if any trial was refused; otherwise empty.
+std::string refusal_warning(const std::vector<Point>& points);
 
 /// The points of one line in a plot, by rising x.
 struct Curve {

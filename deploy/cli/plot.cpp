@@ -69,7 +69,7 @@ void check_plot(const fs::path& path) {
 }
 
 std::string draw_plot(const fs::path& path, const sim::Plan& plan,
-                      const std::vector<sim::Curve>& curves) {
+                      const std::vector<sim::Curve>& curves, const std::string& remark) {
     std::vector<std::string> lines;
     std::string data;
     for (const sim::Curve& curve : curves) {
@@ -84,8 +84,8 @@ std::string draw_plot(const fs::path& path, const sim::Plan& plan,
     }
     return run_gnuplot(fmt::format(
         "{}set title \"{}\"\nset key outside right top Left reverse\nset grid\n{}{}plot {}\n{}",
-        terminal_for(path), plan.title, axis('x', plan.x), axis('y', plan.y),
-        fmt::join(lines, ", "), data));
+        terminal_for(path), remark.empty() ? plan.title : plan.title + "\\n" + remark,
+        axis('x', plan.x), axis('y', plan.y), fmt::join(lines, ", "), data));
 }
 
 }  // namespace chipcell::cli

@@ -9,8 +9,8 @@ namespace chipcell::cli {
 /// Throws unless `path` ends in .svg or .png and gnuplot can be run.
 void check_plot(const std::filesystem::path& path);
 
-/// The bytes of a picture in the format that `path` names.
+/// The bytes of a picture in the format that `path` names, with any `remark` under its title.
 std::string draw_plot(const std::filesystem::path& path, const sim::Plan& plan,
-                      const std::vector<sim::Curve>& curves);
+                      const std::vector<sim::Curve>& curves, const std::string& remark);
 
 }  // namespace chipcell::cli

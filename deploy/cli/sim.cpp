@@ -101,10 +101,21 @@ void save(const std::string& path, std::string_view bytes) {
     file.keep();
 }
 
+/// Through any links, if the path can be followed.
+std::filesystem::path resolved(const std::string& path) {
+    std::error_code error;
+    const auto full = std::filesystem::weakly_canonical(std::filesystem::absolute(path), error);
+    return error ? std::filesystem::path(path) : full;
+}
+
 sim::Plan checked_plan(const SimOptions& options) {
     if (options.json && options.csv == "") {
         throw runtime::InputError(
             "--json and --csv cannot share standard output; give --csv a file");
+    }
+    if (!options.plot.empty() && !options.csv.value_or("").empty() &&
+        resolved(options.plot) == resolved(*options.csv)) {
+        throw runtime::InputError("--csv and --plot name the same file; give each its own");
     }
     try {
         sim::Plan plan = options.experiment->plan(sim::Request(options.parameters));
@@ -152,11 +163,16 @@ int run_sim(const SimOptions& options) {
             print_table(rows_of(crossings, sim::to_text));
         }
     }
+    const std::string warning = sim::refusal_warning(points);
+    if (!warning.empty()) {
+        std::fflush(stdout);
+        fmt::print(stderr, "chipcell: warning: {}\n", warning);
+    }
     if (!options.csv.value_or("").empty()) {
         save(*options.csv, csv_of(points));
     }
     if (!options.plot.empty()) {
-        save(options.plot, draw_plot(options.plot, plan, curves));
+        save(options.plot, draw_plot(options.plot, plan, curves, warning));
     }
     return 0;
 }

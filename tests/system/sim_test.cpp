@@ -24,6 +24,15 @@ TEST_F(Sim, WritesEveryFormatUnderAnyFileName) {
         read_file(csv));
 }
 
+TEST_F(Sim, WarnsOfRefusedChannelsAlsoInThePlot) {
+    const Outcome outcome =
+        run("chipcell", {"sim", "precoding", "--schemes", "zf", "--users", "32", "--degree", "2",
+                         "--trials", "2000", "--plot", folder / "a.svg"});
+    EXPECT_EQ(outcome.status, 0);
+    EXPECT_THAT(outcome.error, HasSubstr("refused channels"));
+    EXPECT_THAT(read_file(folder / "a.svg"), HasSubstr("refused channels"));
+}
+
 TEST_F(Sim, RefusesBadArgumentsBeforeItRuns) {
     expect_refusal("chipcell", {"sim", "precoding", "--users", "33"}, 2, "1 to 32");
     expect_refusal("chipcell", {"sim", "precoding", "--schemes", "mmse"}, 2, "sep-thp");
@@ -31,6 +40,13 @@ TEST_F(Sim, RefusesBadArgumentsBeforeItRuns) {
     expect_refusal("chipcell", {"sim", "precoding", "--plot", "a.pdf"}, 2, ".svg or .png");
     expect_refusal("chipcell", {"sim", "precoding", "--csv", folder / "no" / "a.csv"}, 2,
                    "No such file");
+    expect_refusal(
+        "chipcell",
+        {"sim", "precoding", "--csv", folder / "a.svg", "--plot", folder / "." / "a.svg"}, 2,
+        "same file");
+    expect_refusal("chipcell",
+                   {"sim", "precoding", "--study", "feedback-age", "--age", "0:0.002:1"}, 2,
+                   "more than 1000");
     expect_refusal("chipcell", {"sim"}, 2, "precoding");
 }
 

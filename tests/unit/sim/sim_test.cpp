@@ -51,14 +51,58 @@ TEST(Runner, IntervalsCoverTheTruthNineteenTimesInTwenty) {
          }});
     dsp::InlineExecutor workers;
     int powers = 0;
+    int medians = 0;
     int rates = 0;
     for (int seed = 0; seed < 1000; ++seed) {
         const Point point = run(plan, seed, workers)[0];
         powers += point.number("power_low_db") < 0 && point.number("power_high_db") > 0 ? 1 : 0;
+        medians += point.number("median_low_db") < 0 && point.number("median_high_db") > 0 ? 1 : 0;
         rates += point.number("ber_low") < 0.1 && point.number("ber_high") > 0.1 ? 1 : 0;
     }
     EXPECT_NEAR(powers, 950, 25);
+    EXPECT_NEAR(medians, 950, 25);
     EXPECT_NEAR(rates, 950, 25);
+}
+
+TEST(Runner, CountsRefusedTrialsAndWarnsOfThem) {
+    Plan plan{.title = "", .x = {}, .y = {}, .measures_power = true, .trials = 100};
+    plan.cases.push_back({{Point(), Point(), Point()}, []() -> Trial {
+                              return
+                                  [count = 0](dsp::Random&, std::span<Outcome> outcomes) mutable {
+                                      outcomes[0] = {.power = 10};
+                                      outcomes[1] = {.power = 10, .refused = ++count % 4 == 0};
+                                      outcomes[2] = {.refused = true};
+                                  };
+                          }});
+    dsp::InlineExecutor workers;
+    const auto points = run(plan, 1, workers);
+    EXPECT_THAT(column(points, "refused"), ElementsAre(0, 25, 100));
+    EXPECT_THAT(column(points, "median_power_db"), ElementsAre(10, 10, testing::IsNan()));
+    EXPECT_EQ(refusal_warning({points[0]}), "");
+    EXPECT_THAT(refusal_warning({points[0], points[1]}), testing::HasSubstr(" 25 %"));
+}
+
+TEST(Runner, EndsEarlyOnlyWhenItMeasuresARate) {
+    Plan plan{.title = "", .x = {}, .y = {}, .measures_power = true, .trials = 1000};
+    plan.cases.push_back({{Point()}, []() -> Trial {
+                              return [](dsp::Random&, std::span<Outcome> outcomes) {
+                                  outcomes[0] = {.power = 1, .decisions = 100, .errors = 10};
+                              };
+                          }});
+    dsp::InlineExecutor workers;
+    EXPECT_EQ(run(plan, 1, workers)[0].number("trials"), 1000);
+    plan.rate = "ber";
+    EXPECT_LT(run(plan, 1, workers)[0].number("trials"), 1000);
+}
+
+TEST(Curve, CrossesALevelWhereItsLogarithmDoes) {
+    const Plan plan{.title = "", .x = {"snr_db", ""}, .y = {"ber", ""}};
+    const Point first{{{"snr_db", 4.0}, {"ber", 1e-1}}};
+    const Point second{{{"snr_db", 10.0}, {"ber", 1e-4}}};
+    const Curve curve{"", {&first, &second}};
+    EXPECT_NEAR(curve.crossing(plan, 1e-2), 6, 1e-9);
+    EXPECT_NEAR(curve.crossing(plan, 1e-3), 8, 1e-9);
+    EXPECT_THAT(curve.crossing(plan, 1e-5), testing::IsNan());
 }
 
 TEST(Runner, GivesTheSameResultOnAnyNumberOfThreads) {
