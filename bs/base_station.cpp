@@ -16,19 +16,21 @@ int worker_count(int configured, const air::FrameFormat& format) {
     return configured > 0 ? configured : std::clamp(cores, 1, format.groups());
 }
 
-void describe_terminal(Session& session, v1::AttachedTerminal& terminal) {
-    terminal.set_id(session.id);
-    terminal.set_name(session.name);
-    terminal.set_modulation(std::string(dsp::name_of(session.target.modulation())));
-    terminal.set_sep_target(session.target.sep());
-    terminal.set_margin_db(session.margin_db);
-    terminal.set_streams(session.streams);
-    terminal.set_noise_dbfs(session.noise_dbfs);
-    terminal.set_symbols(session.symbols.value());
-    terminal.set_symbol_errors(session.symbol_errors.value());
-    const link::ArqSender& arq = session.outbox.arq();
-    terminal.set_bytes_acknowledged(arq.acknowledged());
-    terminal.set_bytes_retransmitted(arq.counters().retransmitted_bytes.value());
+void describe_link(const LinkGauges& gauges, std::uint64_t offered, std::uint64_t carried,
+                   v1::LinkStatus& link) {
+    link.set_width(gauges.width);
+    link.set_modulation(std::string(dsp::name_of(gauges.modulation)));
+    link.set_code_rate(
+        std::string(coding::code_rate_names[static_cast<int>(gauges.code_rate.load())]));
+    link.set_sep_target(
+        std::stod(fmt::format("{}", gauges.sep.load())));  // 0.001, not 0.0010000000475
+    link.set_margin_db(gauges.margin_db);
+    link.set_noise_dbfs(gauges.noise_dbfs);
+    link.set_symbols(gauges.symbols.value());
+    link.set_symbol_errors(gauges.symbol_errors.value());
+    link.set_allowed_errors(gauges.allowed_errors);
+    link.set_bytes_offered(offered);
+    link.set_bytes_carried(carried);
 }
 
 }  // namespace
@@ -37,18 +39,19 @@ BaseStation::BaseStation(const Config& config, runtime::EventLoop& loop)
     : config_(config),
       format_(config.radio.sample_rate),
       cell_id_(static_cast<std::uint16_t>(std::random_device{}())),
-      roster_(config.roster),
+      ip_(config.ip, loop),
+      roster_(config.roster, &ip_),
       workers_(worker_count(config.workers, format_)),
-      downlink_(format_, config.downlink, cell_id_, roster_, workers_),
+      cell_(format_, config.cell, cell_id_, roster_, workers_),
       link_(config.link_address,
-            {{cell_id_, config.downlink.epoch_frames, config.downlink.report_lead_frames(),
-              config.downlink.cell},
+            {{cell_id_, config.cell.epoch_frames, config.cell.report_lead_frames(),
+              config.cell.parameters, config.cell.uplink.waveform, config.cell.uplink.lead_frames},
              format_.sample_rate(),
              format_.groups(),
-             downlink_.csi_bytes()},
+             cell_.downlink().csi_bytes()},
             roster_),
       radio_(radio::open_radio(config.radio_config())),
-      radio_loop_(radio_, downlink_, format_, config.downlink.lead_frames),
+      radio_loop_(radio_, cell_, format_, config.cell.lead_frames),
       control_(config.control_address, *this) {
     loop.every(100ms, [this] {
         link_.tend();
@@ -78,11 +81,17 @@ void BaseStation::review() {
                           : "the radio thread was kept waiting, so free a core or raise "
                             "radio.lead_frames");
     }
+    const std::uint64_t skipped = cell_.uplink().skipped_frames();
+    if (const std::uint64_t count = skipped - std::exchange(skipped_reviewed_, skipped)) {
+        runtime::log_warning(
+            "{} uplink frames skipped in {} s: samples were lost, or uplink.detector is too slow",
+            count, review_period.count());
+    }
     if (const std::uint64_t shed = now.downlink.shed_for_power - before.downlink.shed_for_power) {
         runtime::log_warning(
             "cell.power_budget_dbfs = {:g} cost {:.2g} streams a frame in the last {} s, and muted "
             "{} frames",
-            config_.downlink.transmitter.power_budget_dbfs, static_cast<double>(shed) / made,
+            config_.cell.transmitter.power_budget_dbfs, static_cast<double>(shed) / made,
             review_period.count(), now.downlink.muted_frames - before.downlink.muted_frames);
     }
 }
@@ -90,8 +99,8 @@ void BaseStation::review() {
 void BaseStation::describe(v1::Status& status) {
     status.set_sample_rate(format_.sample_rate());
     v1::BaseStationStatus& cell = *status.mutable_base_station();
-    cell.set_waveform(std::string(waveform::downlink_names()[config_.downlink.cell.waveform]));
-    cell.set_precoder(std::string(precoding::name_of(config_.downlink.transmitter.precoder.kind)));
+    cell.set_waveform(std::string(waveform::downlink_names()[config_.cell.parameters.waveform]));
+    cell.set_precoder(std::string(precoding::name_of(config_.cell.transmitter.precoder.kind)));
     cell.set_capacity(format_.groups() * air::group_size);
 
     const RadioLoop::Totals totals = radio_loop_.totals();
@@ -110,15 +119,36 @@ void BaseStation::describe(v1::Status& status) {
     cell.set_iterations_sum(cost.iterations);
     cell.set_solver(std::string(cost.solver));
     cell.set_pilot_dbfs(totals.downlink.pilot_dbfs);
+    cell.set_uplink(
+        std::string(waveform::uplink_names[static_cast<int>(config_.cell.uplink.waveform)]));
+    cell.set_detector(
+        std::string(detection::scfdma_names[static_cast<int>(config_.cell.uplink.detector)]));
+    cell.set_skipped_uplink_frames(cell_.uplink().skipped_frames());
+    status.set_ip_problem(ip_.problem());
     cell.set_rejected_messages(link_.rejected_messages());
     for (const auto& session : roster_.sessions()) {
         describe_terminal(*session, *cell.add_terminals());
     }
 }
 
+void BaseStation::describe_terminal(const Session& session, v1::AttachedTerminal& terminal) {
+    terminal.set_id(session.id);
+    terminal.set_name(session.name);
+    describe_link(session.down, session.sender.offered(), session.sender.acknowledged(),
+                  *terminal.mutable_downlink());
+    if (session.transmits) {
+        describe_link(session.up, session.receiver.offered(), session.receiver.received(),
+                      *terminal.mutable_uplink());
+    }
+    terminal.set_ranged(session.ranged);
+    terminal.set_advance_us(static_cast<float>(1e6 * session.advance / format_.sample_rate()));
+    terminal.set_carrier_correction_hz(session.carrier_hz);
+    terminal.set_packets_dropped(ip_.counters(session.id).dropped);
+}
+
 std::shared_ptr<link::Outbox> BaseStation::outbox(std::uint32_t terminal) {
     const auto session = roster_.find(terminal);
-    return session ? std::shared_ptr<link::Outbox>(session, &session->outbox) : nullptr;
+    return session ? session->sender.transfers : nullptr;
 }
 
 }  // namespace chipcell::bs

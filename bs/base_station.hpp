@@ -6,6 +6,10 @@
 #include "runtime/event_loop.hpp"
 #include "runtime/worker_pool.hpp"
 
+namespace chipcell::v1 {
+class AttachedTerminal;
+}
+
 namespace chipcell::bs {
 
 /// The whole daemon. It transmits from construction to destruction.
@@ -17,19 +21,23 @@ public:
 private:
     void describe(v1::Status& status) override;
     std::shared_ptr<link::Outbox> outbox(std::uint32_t terminal) override;
+    link::Inbox* inbox(std::uint32_t terminal) override { return roster_.inbox(terminal); }
 
+    void describe_terminal(const Session& session, v1::AttachedTerminal& terminal);
     void review();
 
     const Config& config_;
     const air::FrameFormat format_;
     const std::uint16_t cell_id_;
+    link::IpService ip_;
     Roster roster_;
     runtime::WorkerPool workers_;
-    Downlink downlink_;
+    Cell cell_;
     LinkServer link_;
     radio::Radio radio_;
     RadioLoop radio_loop_;
     RadioLoop::Totals reviewed_;
+    std::uint64_t skipped_reviewed_ = 0;
     link::ControlServer control_;
 };
 

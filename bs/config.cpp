@@ -8,48 +8,67 @@ namespace chipcell::bs {
 namespace {
 
 constexpr double min_sep = 1e-9;
-constexpr double max_sep = 0.1;
-constexpr double default_duplex_spacing_hz = 10e6;
+constexpr double max_sep = 0.3;
 
 }  // namespace
 
-precoding::SepTarget RosterConfig::target_of(int terminal) const {
-    const auto own = terminals.contains(terminal) ? terminals.at(terminal) : TerminalOverrides{};
-    return {own.modulation.value_or(modulation), own.sep.value_or(sep)};
+Service RosterConfig::service_of(int terminal) const {
+    const bool pinned = terminals.contains(terminal);
+    const auto own = pinned ? terminals.at(terminal) : TerminalOverrides{};
+    return {{own.modulation.value_or(modulation), code_rate, own.sep.value_or(sep)},
+            {uplink_modulation, uplink_code_rate, uplink_sep},
+            adapts && !pinned};
 }
 
 void Config::declare(runtime::Settings& settings) {
     using feedback::MagnitudeQuantiser;
 
     radio.declare(settings);
-    settings.real(
-        "radio.uplink_frequency_hz", uplink_frequency_hz, 10e6, 100e9,
-        "The carrier that the receiver is tuned to; 10 MHz below the downlink if not given");
-    settings.real("radio.tx_gain_db", tx_gain_db, -100, 120, "Transmit gain");
-    settings.integer("radio.lead_frames", downlink.lead_frames, 2, 32,
+    settings.integer("radio.lead_frames", cell.lead_frames, 2, 32,
                      "How far ahead of the air a frame is made");
 
-    settings.choice("cell.downlink", downlink.cell.waveform, waveform::downlink_names(),
+    settings.choice("cell.downlink", cell.parameters.waveform, waveform::downlink_names(),
                     "The downlink waveform");
     settings.choice("cell.modulation", roster.modulation, dsp::modulation_names,
                     "For terminals with none of their own");
     settings.real("cell.sep", roster.sep, min_sep, max_sep,
                   "The symbol error probability, for terminals with no target of their own");
-    settings.real("cell.power_budget_dbfs", downlink.transmitter.power_budget_dbfs, -120, -10,
+    settings.choice("cell.code_rate", roster.code_rate, coding::code_rate_names,
+                    "The downlink's convolutional code");
+    settings.choice("cell.uplink", cell.uplink.waveform, waveform::uplink_names,
+                    "The uplink waveform");
+    settings.real("cell.power_budget_dbfs", cell.transmitter.power_budget_dbfs, -120, -10,
                   "The most mean sample power that a frame's data may have");
-    settings.real("cell.pilot_floor_dbfs", downlink.pilot_floor_dbfs, -120, -10,
+    settings.real("cell.pilot_floor_dbfs", cell.pilot_floor_dbfs, -120, -10,
                   "The least power of a pilot subcarrier, which sets an idle cell's range");
-    settings.boolean("cell.test_pattern", downlink.test_pattern,
+    settings.boolean("cell.test_pattern", cell.test_pattern,
                      "Fill all streams, with a test pattern where there is no data");
     settings.integer("cell.max_terminals", roster.max_terminals, 1, 4096,
                      "Further attaches are refused");
 
-    settings.integer("signatures.degree", downlink.cell.signature_degree, 2, air::group_size,
+    settings.boolean(
+        "adaptation.enabled", roster.adapts,
+        "Modulation, code rate and target follow the channel while a terminal has traffic");
+
+    settings.choice("uplink.mapping", cell.uplink.mapping, mapping_names,
+                    "Adjacent subcarriers, or a comb");
+    settings.choice("uplink.detector", cell.uplink.detector, detection::scfdma_names,
+                    "The receiver");
+    settings.choice("uplink.modulation", roster.uplink_modulation,
+                    std::span(dsp::modulation_names).first(2), "Without adaptation");
+    settings.real("uplink.sep", roster.uplink_sep, min_sep, max_sep,
+                  "What power control aims at, without adaptation");
+    settings.choice("uplink.code_rate", roster.uplink_code_rate, coding::code_rate_names,
+                    "Without adaptation");
+    settings.integer("uplink.lead_frames", cell.uplink.lead_frames, 2, link::max_uplink_lead_frames,
+                     "A terminal answers downlink frame n in uplink frame n + this");
+
+    settings.integer("signatures.degree", cell.parameters.signature_degree, 2, air::group_size,
                      "Subcarriers that each stream is spread over");
-    settings.integer("signatures.seed", downlink.cell.signature_seed, 0,
+    settings.integer("signatures.seed", cell.parameters.signature_seed, 0,
                      std::numeric_limits<std::int64_t>::max(), "Chooses the signatures");
 
-    auto& precoder = downlink.transmitter.precoder;
+    auto& precoder = cell.transmitter.precoder;
     settings.choice("precoder.kind", precoder.kind, precoding::precoder_names, "The precoder");
     settings.choice("precoder.solver", precoder.solver, precoding::solver_names,
                     "For sep and sep-thp");
@@ -63,16 +82,17 @@ void Config::declare(runtime::Settings& settings) {
     settings.integer("precoder.max_iterations", precoder.max_iterations, 1, 100000,
                      "It stops here at the latest, which costs power but never errors");
 
-    settings.real("precoder.max_zf_loss_db", downlink.transmitter.max_zf_loss_db, 1, 100,
+    settings.real("precoder.max_zf_loss_db", cell.transmitter.max_zf_loss_db, 1, 100,
                   "Streams are shed from a group while interference costs ZF more than this");
 
-    settings.integer("feedback.epoch_frames", downlink.epoch_frames, 1, link::max_epoch_frames,
+    settings.integer("feedback.epoch_frames", cell.epoch_frames, 1, link::max_epoch_frames,
                      "Frames for each report and grant");
-    settings.integer("feedback.slack_frames", downlink.slack_frames, 0, 32,
+    settings.integer("feedback.slack_frames", cell.slack_frames, 0, 32,
                      "The time that a report is given to arrive");
-    settings.integer("feedback.csi_bits", downlink.cell.csi_bits, MagnitudeQuantiser::min_bits,
+    settings.integer("feedback.csi_bits", cell.parameters.csi_bits, MagnitudeQuantiser::min_bits,
                      MagnitudeQuantiser::max_bits, "Bits for each subcarrier's magnitude");
 
+    ip.declare(settings);
     settings.text("link.listen", link_address, "Where terminals attach");
     settings.text("control.listen", control_address, "Where operators and applications call");
     settings.boolean("security.insecure", insecure, "Allow addresses beyond loopback");
@@ -89,7 +109,7 @@ void Config::declare(runtime::Settings& settings) {
 void Config::check() const {
     runtime::check_address("link.listen", link_address, insecure);
     runtime::check_address("control.listen", control_address, insecure);
-    if (!radio.is_emulated() && !(radio.frequency_hz && tx_gain_db)) {
+    if (!radio.may_transmit(radio.frequency_hz)) {
         throw runtime::InputError(fmt::format(
             "radio.device = \"{}\" is not the emulator, and a real radio transmits only if "
             "radio.frequency_hz and radio.tx_gain_db are both given",
@@ -100,12 +120,11 @@ void Config::check() const {
 radio::RadioConfig Config::radio_config() const {
     return {.device = radio.device,
             .sample_rate = radio.sample_rate,
-            .rx_frequency_hz =
-                uplink_frequency_hz.value_or(radio.downlink_hz() - default_duplex_spacing_hz),
+            .rx_frequency_hz = radio.uplink_hz(),
             .rx_gain_db = radio.rx_gain_db,
             .transmits = true,
             .tx_frequency_hz = radio.downlink_hz(),
-            .tx_gain_db = tx_gain_db.value_or(0)};
+            .tx_gain_db = radio.tx_gain_db.value_or(0)};
 }
 
 }  // namespace chipcell::bs

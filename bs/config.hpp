@@ -2,6 +2,9 @@
 
 #include <map>
 
+#include "bs/session.hpp"
+#include "detection/scfdma.hpp"
+#include "link/ip_service.hpp"
 #include "radio/settings.hpp"
 #include "waveform/downlink.hpp"
 
@@ -17,13 +20,29 @@ struct RosterConfig {
     int max_terminals = 1024;
     dsp::Modulation modulation = dsp::Modulation::qam4;
     double sep = 1e-3;
+    coding::CodeRate code_rate = coding::CodeRate::none;
+    dsp::Modulation uplink_modulation = dsp::Modulation::qam4;
+    double uplink_sep = 1e-3;
+    coding::CodeRate uplink_code_rate = coding::CodeRate::none;
+    bool adapts = true;
     std::map<int, TerminalOverrides> terminals;
 
-    precoding::SepTarget target_of(int terminal) const;
+    Service service_of(int terminal) const;
 };
 
-struct DownlinkConfig {
-    waveform::CellParameters cell;
+enum class Mapping : std::uint8_t { localised, distributed };
+inline constexpr std::array<std::string_view, 2> mapping_names{"localised", "distributed"};
+
+struct UplinkConfig {
+    waveform::UplinkWaveform waveform = waveform::UplinkWaveform::scfdma;
+    Mapping mapping = Mapping::distributed;
+    detection::ScfdmaKind detector = detection::ScfdmaKind::ep;
+    int lead_frames = 3;
+};
+
+struct CellConfig {
+    waveform::CellParameters parameters;
+    UplinkConfig uplink;
     waveform::TransmitterOptions transmitter;
     int epoch_frames = 4;
     int lead_frames = 3;
@@ -38,11 +57,10 @@ struct DownlinkConfig {
 
 struct Config {
     radio::RadioSettings radio{.device = "driver=chipcell,air=lab,node=bs"};
-    std::optional<double> uplink_frequency_hz;
-    std::optional<double> tx_gain_db;
     int workers = 0;
     RosterConfig roster;
-    DownlinkConfig downlink;
+    CellConfig cell;
+    link::IpSettings ip;
     std::string link_address = "127.0.0.1:7701";
     std::string control_address = "127.0.0.1:7702";
     bool insecure = false;

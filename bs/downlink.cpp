@@ -3,25 +3,22 @@
 #include <algorithm>
 
 #include "dsp/kernels.hpp"
-#include "waveform/block.hpp"
 
 namespace chipcell::bs {
 namespace {
 
-/// When reports stop, the last one serves this much longer than it was meant to.
-constexpr int report_grace_frames = 32;
-
 constexpr double pilot_boost = 2;
+
+/// Pilots follow the data slowly, except up a step, such as the start of a transfer: until they
+/// have caught up, terminals cannot estimate well enough.
 constexpr double pilot_memory_frames = 128;
+constexpr double pilot_step_frames = 4;
+constexpr double pilot_step = 4;
 
-/// The streams that would carry `backlog` bytes in one epoch, at a half for headers and losses.
-int streams_for(std::size_t backlog, dsp::Modulation modulation, int epoch_frames) {
-    const std::size_t per_stream =
-        epoch_frames * air::data_symbols * dsp::bits_per_symbol(modulation) / 8 / 2;
-    return static_cast<int>((backlog + per_stream - 1) / per_stream);
-}
+/// An active terminal keeps so many, so that a packet need not wait for the next epoch.
+constexpr int standing_streams = 12;
 
-waveform::TransmitterOptions transmitter_options(const DownlinkConfig& config) {
+waveform::TransmitterOptions transmitter_options(const CellConfig& config) {
     waveform::TransmitterOptions options = config.transmitter;
     options.precoder.vectors_per_channel = config.epoch_frames * air::data_symbols;
     return options;
@@ -29,40 +26,68 @@ waveform::TransmitterOptions transmitter_options(const DownlinkConfig& config) {
 
 }  // namespace
 
-Downlink::Downlink(const air::FrameFormat& format, const DownlinkConfig& config,
-                   std::uint16_t cell_id, Roster& roster, dsp::Executor& workers)
+Downlink::Downlink(const air::FrameFormat& format, const CellConfig& config, std::uint16_t cell_id,
+                   int max_terminals, dsp::Executor& workers)
     : format_(format),
       config_(config),
       cell_id_(cell_id),
-      roster_(roster),
-      scheduler_(format.groups(), roster.capacity(), config.test_pattern),
-      transmitter_(
-          waveform::make_transmitter(format, config.cell, transmitter_options(config), workers)),
+      scheduler_(format.groups(), max_terminals, config.test_pattern),
+      transmitter_(waveform::make_transmitter(format, config.parameters,
+                                              transmitter_options(config), workers)),
+      codec_(waveform::max_block_symbols(format)),
       builder_(format),
-      blocks_(waveform::max_block_bytes(format)) {
-    sessions_.reserve(roster.capacity());
-    users_.reserve(roster.capacity());
-    wanted_streams_.reserve(roster.capacity());
+      payload_(waveform::max_block_symbols(format)),
+      symbols_(waveform::max_block_symbols(format)) {
+    users_.reserve(max_terminals);
+    wanted_streams_.reserve(max_terminals);
 }
 
-std::span<const Complex> Downlink::make_frame(std::uint32_t frame) noexcept {
-    for (const auto& session : sessions_) {
-        if (session->acks.refresh()) {
-            session->outbox.arq().acknowledge(session->acks.latest());
-        }
+void Downlink::plan(std::uint32_t epoch, Sessions sessions) noexcept {
+    epoch_ = epoch;
+    users_.clear();
+    wanted_streams_.clear();
+    for (const auto& session : sessions) {
+        const float margin_db = session->feedback.latest().margin_db;
+        const bool adapts =
+            session->active && session->service.adapts && session->report != nullptr;
+        const Scheme& scheme =
+            adapts
+                ? ladder_.best_within(transmitter_->affordable_snr_db(*session->report) - margin_db)
+                : session->service.downlink;
+        users_.push_back({session->report,
+                          scheme.target,
+                          margin_db,
+                          {.epoch = epoch, .coding = scheme.coding(session->active)},
+                          {}});
+        wanted_streams_.push_back(streams_wanted(*session, scheme));
     }
-    if (epoch_ != frame / config_.epoch_frames) {
-        epoch_ = frame / config_.epoch_frames;
-        follow_roster();
-        plan_epoch(frame);
-        send_grants();
+    scheduler_.deal(wanted_streams_, users_);
+    plan_ = transmitter_->plan(epoch, users_);
+    for (std::size_t i = 0; i < sessions.size(); ++i) {
+        sessions[i]->grant = users_[i].grant;
+        sessions[i]->down.show(users_[i].grant.stream_count(), users_[i].grant.coding);
     }
-    fill_blocks(frame);
+}
+
+// Enough for the backlog and for as much again as came in the last epoch, with a third to spare
+// for headers and losses.
+int Downlink::streams_wanted(Session& session, const Scheme& scheme) const noexcept {
+    const std::uint64_t before = std::exchange(session.written, session.sender.written());
+    const auto bytes = static_cast<double>(session.sender.backlog() + session.written - before);
+    const double per_stream =
+        scheme.bytes_per_symbol * air::data_symbols * config_.epoch_frames / 1.5;
+    return session.active
+               ? std::max(standing_streams, static_cast<int>(std::ceil(bytes / per_stream)))
+               : 0;
+}
+
+std::span<const Complex> Downlink::make_frame(std::uint32_t frame, Sessions sessions) noexcept {
+    fill_blocks(frame, sessions);
 
     air::Header header{.frame = frame,
                        .cell = cell_id_,
-                       .epoch = static_cast<std::uint8_t>(*epoch_),
-                       .waveform = static_cast<std::uint8_t>(config_.cell.waveform),
+                       .epoch = static_cast<std::uint8_t>(epoch_),
+                       .waveform = static_cast<std::uint8_t>(config_.parameters.waveform),
                        .pilot_backoff = pilot_backoff()};
     builder_.begin(header);
     const waveform::FrameCost cost = transmitter_->transmit(users_, builder_);
@@ -87,66 +112,26 @@ std::span<const Complex> Downlink::make_frame(std::uint32_t frame) noexcept {
         totals_.cost.add(cost);
         const double subcarrier_power =
             power * format_.fft_size() / static_cast<double>(format_.data_tones().size());
-        mean_data_power_ += (subcarrier_power - mean_data_power_) / pilot_memory_frames;
+        const bool stepped = subcarrier_power > pilot_step * mean_data_power_;
+        mean_data_power_ += (subcarrier_power - mean_data_power_) /
+                            (stepped ? pilot_step_frames : pilot_memory_frames);
     }
     return builder_.samples();
 }
 
-void Downlink::follow_roster() noexcept {
-    std::erase_if(sessions_, [](const auto& session) { return session->outbox.closed(); });
-    while (std::ssize(sessions_) < roster_.capacity()) {
-        auto session = roster_.next_arrival();
-        if (!session) {
-            break;
+void Downlink::fill_blocks(std::uint32_t frame, Sessions sessions) noexcept {
+    std::span<Complex> room = symbols_;
+    for (std::size_t i = 0; i < sessions.size(); ++i) {
+        const waveform::BlockFormat block = users_[i].grant.block();
+        const auto symbols = room.first(block.symbols);
+        room = room.subspan(block.symbols);
+        users_[i].symbols = symbols;
+        if (!symbols.empty()) {
+            const auto payload = std::span(payload_).first(block.payload_bytes());
+            sessions[i]->sender.fill(payload, users_[i].grant.coding.slot_bytes, frame);
+            codec_.encode(block, waveform::block_key(waveform::Link::down, sessions[i]->id, frame),
+                          payload, symbols);
         }
-        sessions_.push_back(std::move(session));
-    }
-}
-
-void Downlink::plan_epoch(std::uint32_t frame) noexcept {
-    const std::uint32_t max_age = config_.report_lead_frames() + report_grace_frames;
-    users_.clear();
-    wanted_streams_.clear();
-    for (const auto& session : sessions_) {
-        session->feedback.refresh();
-        const Session::Feedback& feedback = session->feedback.latest();
-        const bool fresh = feedback.report && frame - feedback.report->frame <= max_age;
-        waveform::User& user = users_.emplace_back(waveform::User{
-            fresh ? &*feedback.report : nullptr, session->target, feedback.margin_db, {}, {}});
-        user.grant.epoch = *epoch_;
-        wanted_streams_.push_back(streams_for(session->outbox.arq().backlog(),
-                                              session->target.modulation(), config_.epoch_frames));
-    }
-    scheduler_.deal(wanted_streams_, users_);
-    plan_ = transmitter_->plan(*epoch_, users_);
-}
-
-void Downlink::send_grants() noexcept {
-    for (std::size_t i = 0; i < users_.size(); ++i) {
-        waveform::Grant& grant = users_[i].grant;
-        grant.link_bytes = wanted_streams_[i] > 0 ? waveform::max_link_bytes(grant) : 0;
-        sessions_[i]->streams.store(grant.stream_count(), std::memory_order_relaxed);
-        // A full queue means a stalled call. Its terminal loses this epoch, and the ARQ mends that.
-        std::ignore = sessions_[i]->grants.push(grant);
-    }
-    const runtime::Doorbell* rung = nullptr;
-    for (const auto& session : sessions_) {
-        if (std::exchange(rung, session->granted.get()) != session->granted.get()) {
-            session->granted->ring();
-        }
-    }
-}
-
-void Downlink::fill_blocks(std::uint32_t frame) noexcept {
-    std::span<std::uint8_t> room = blocks_;
-    for (std::size_t i = 0; i < users_.size(); ++i) {
-        const waveform::Grant& grant = users_[i].grant;
-        const auto block = room.first(grant.block_bytes());
-        room = room.subspan(block.size());
-        sessions_[i]->outbox.arq().fill(block.first(grant.link_bytes), frame);
-        std::ranges::fill(block.subspan(grant.link_bytes), 0);
-        waveform::scramble(block, sessions_[i]->id, frame);
-        users_[i].block = block;
     }
 }
 

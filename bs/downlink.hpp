@@ -1,7 +1,8 @@
 #pragma once
 
-#include "bs/roster.hpp"
+#include "bs/config.hpp"
 #include "bs/scheduler.hpp"
+#include "bs/session.hpp"
 
 namespace chipcell::bs {
 
@@ -20,12 +21,14 @@ struct DownlinkTotals {
 /// It runs on the radio thread, and allocates only when constructed.
 class Downlink {
 public:
-    Downlink(const air::FrameFormat& format, const DownlinkConfig& config, std::uint16_t cell_id,
-             Roster& roster, dsp::Executor& workers);
+    Downlink(const air::FrameFormat& format, const CellConfig& config, std::uint16_t cell_id,
+             int max_terminals, dsp::Executor& workers);
 
-    /// Frame numbers rise, and may skip. The first of each epoch also plans it and sends its
-    /// grants. The samples last until the next call.
-    std::span<const Complex> make_frame(std::uint32_t frame) noexcept;
+    /// Sets each session's grant, but for its uplink.
+    void plan(std::uint32_t epoch, Sessions sessions) noexcept;
+
+    /// For the sessions of the last plan. The samples last until the next call.
+    std::span<const Complex> make_frame(std::uint32_t frame, Sessions sessions) noexcept;
 
     const DownlinkTotals& totals() const { return totals_; }
 
@@ -33,27 +36,26 @@ public:
     int csi_bytes() const { return transmitter_->csi_bytes(); }
 
 private:
-    void follow_roster() noexcept;
-    void plan_epoch(std::uint32_t frame) noexcept;
-    void send_grants() noexcept;
-    void fill_blocks(std::uint32_t frame) noexcept;
+    int streams_wanted(Session& session, const Scheme& scheme) const noexcept;
+    void fill_blocks(std::uint32_t frame, Sessions sessions) noexcept;
     std::uint8_t pilot_backoff() const noexcept;
 
     const air::FrameFormat& format_;
-    const DownlinkConfig config_;
+    const CellConfig config_;
     const std::uint16_t cell_id_;
-    Roster& roster_;
+    const Ladder ladder_{dsp::Modulation::qam64};
     Scheduler scheduler_;
     std::unique_ptr<waveform::DownlinkTransmitter> transmitter_;
+    waveform::BlockCodec codec_;
     air::FrameBuilder builder_;
 
-    // One entry for each terminal, in the same order.
-    std::vector<std::shared_ptr<Session>> sessions_;
+    // One entry for each session, in their order.
     std::vector<waveform::User> users_;
     std::vector<int> wanted_streams_;
 
-    std::vector<std::uint8_t> blocks_;
-    std::optional<std::uint32_t> epoch_;
+    std::vector<std::uint8_t> payload_;
+    std::vector<Complex> symbols_;
+    std::uint32_t epoch_ = 0;
     waveform::EpochPlan plan_;
     double mean_data_power_ = 0;  ///< of one subcarrier, over the long run
     DownlinkTotals totals_;

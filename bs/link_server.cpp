@@ -70,6 +70,7 @@ private:
     struct Terminal {
         std::shared_ptr<Session> session;
         feedback::MarginControl margin{};
+        double allowed_errors = 0;
     };
 
     void handle(const v1::TerminalMessage& message) {
@@ -119,7 +120,9 @@ private:
                 attach.sample_rate() / 1e6, terms_.sample_rate / 1e6));
         }
         dismiss(attach.terminal());  // on the same call, a second attach starts afresh
-        const auto session = roster_.admit(attach.terminal(), attach.name(), bell_);
+        const auto session = roster_.admit(
+            {attach.terminal(), attach.name(),
+             attach.transmits() && terms_.cell.uplink != waveform::UplinkWaveform::none, bell_});
         terminals_[attach.terminal()] = {session};
 
         v1::Accept& accept = *replies_.add_accepts();
@@ -142,23 +145,26 @@ private:
         Session& session = *terminal.session;
         Session::Feedback& feedback = session.feedback.draft();
         link::decode(report, terms_.csi_bytes, feedback.report.emplace());
-        if (report.has_acknowledgement()) {
-            link::decode(report.acknowledgement(), session.acks.draft());
-            session.acks.publish();
-        }
+        link::decode_acks(report, session.sender.acks.draft());
+        session.sender.acks.publish();
 
-        const auto symbols = static_cast<std::uint32_t>(report.symbols() - session.symbols.value());
+        LinkGauges& gauges = session.down;
+        const auto symbols = static_cast<std::uint32_t>(report.symbols() - gauges.symbols.value());
         const auto errors =
-            static_cast<std::uint32_t>(report.symbol_errors() - session.symbol_errors.value());
-        if (errors > symbols || static_cast<std::int32_t>(symbols) < 0) {
-            throw link::MalformedMessage(fmt::format("it reported {} errors in {} symbols", errors,
-                                                     static_cast<std::int32_t>(symbols)));
+            static_cast<std::uint32_t>(report.symbol_errors() - gauges.symbol_errors.value());
+        const double allowed = report.allowed_errors() -
+                               std::exchange(terminal.allowed_errors, report.allowed_errors());
+        if (errors > symbols || static_cast<std::int32_t>(symbols) < 0 ||
+            !(allowed >= 0 && allowed <= symbols)) {
+            throw link::MalformedMessage(
+                fmt::format("it reported {} errors in {} symbols, with {} allowed", errors,
+                            static_cast<std::int32_t>(symbols), allowed));
         }
-        session.symbols.add(symbols);
-        session.symbol_errors.add(errors);
-        terminal.margin.update(symbols, errors, session.target.sep());
-        session.margin_db = feedback.margin_db = terminal.margin.margin_db();
-        session.noise_dbfs = report.noise_dbfs();
+        gauges.count(symbols, errors, allowed);
+        terminal.margin.update(symbols, errors, allowed / std::max(symbols, 1U));
+        gauges.margin_db = feedback.margin_db = terminal.margin.margin_db();
+        gauges.noise_dbfs = report.noise_dbfs();
+        feedback.backlog = session.transmits ? report.backlog() : 0;
         session.feedback.publish();
     }
 
@@ -176,6 +182,11 @@ private:
                     encoded.set_terminal(id);
                     link::encode(*grant, terms_.groups, encoded);
                 }
+                if (terminal.session->uplink_acks.refresh()) {
+                    v1::UplinkAcknowledgements& acks = *message.add_acknowledgements();
+                    acks.set_terminal(id);
+                    link::encode_acks(terminal.session->uplink_acks.latest(), acks);
+                }
             }
         } while (!stop.stop_requested() && stream.Write(message));
     }
@@ -192,9 +203,9 @@ private:
     v1::BaseStationMessage replies_;
 };
 
-class Service final : public v1::Link::Service {
+class LinkService final : public v1::Link::Service {
 public:
-    Service(const LinkServer::Terms& terms, Roster& roster) : terms_(terms), roster_(roster) {}
+    LinkService(const LinkServer::Terms& terms, Roster& roster) : terms_(terms), roster_(roster) {}
 
     grpc::Status Connect(grpc::ServerContext* context, Stream* stream) override {
         Call call(terms_, roster_, refusals_, *context);
@@ -230,7 +241,7 @@ struct LinkServer::State {
     State(const std::string& address, const Terms& terms, Roster& roster)
         : service(terms, roster), server(address, service) {}
 
-    Service service;
+    LinkService service;
     runtime::RpcServer server;
 };
 

@@ -6,10 +6,10 @@ namespace chipcell::bs {
 
 using namespace std::chrono_literals;
 
-RadioLoop::RadioLoop(radio::Radio& radio, Downlink& downlink, const air::FrameFormat& format,
+RadioLoop::RadioLoop(radio::Radio& radio, Cell& cell, const air::FrameFormat& format,
                      int lead_frames)
     : radio_(radio),
-      downlink_(downlink),
+      cell_(cell),
       frame_samples_(format.frame_samples()),
       lead_frames_(lead_frames),
       received_(format.frame_samples() / 3),
@@ -27,6 +27,7 @@ void RadioLoop::run(const std::stop_token& stop) noexcept {
     while (!stop.stop_requested()) {
         const radio::ReadResult read = radio_.read(received_, 100ms);
         if (read.status == radio::ReadStatus::ok) {
+            cell_.hear(std::span(received_).first(read.count), read.time);
             serve_frames_due(read.time + read.count);
         } else if (read.status != radio::ReadStatus::overflow) {
             std::this_thread::sleep_for(1ms);  // some drivers fail at once, again and again
@@ -50,17 +51,16 @@ void RadioLoop::serve_frames_due(Ticks received) noexcept {
         totals_.due_frames += count;
         *next_frame_ += count;
 
-        totals_.downlink = downlink_.totals();
+        totals_.downlink = cell_.downlink().totals();
         published_.publish(totals_);
     }
 }
 
 bool RadioLoop::send(std::int64_t frame) noexcept {
-    const auto start = std::chrono::steady_clock::now();
-    const auto samples = downlink_.make_frame(static_cast<std::uint32_t>(frame + renumbering_));
-    totals_.making_time += std::chrono::steady_clock::now() - start;
-
     const Ticks time = frame * frame_samples_;
+    const auto start = std::chrono::steady_clock::now();
+    const auto samples = cell_.make_frame(static_cast<std::uint32_t>(frame + renumbering_), time);
+    totals_.making_time += std::chrono::steady_clock::now() - start;
     return radio_.now().value_or(0) < time && radio_.write(samples, time) == radio::WriteStatus::ok;
 }
 

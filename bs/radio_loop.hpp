@@ -2,7 +2,7 @@
 
 #include <thread>
 
-#include "bs/downlink.hpp"
+#include "bs/cell.hpp"
 #include "radio/radio.hpp"
 
 namespace chipcell::bs {
@@ -19,8 +19,7 @@ public:
     };
 
     /// Runs until destroyed.
-    RadioLoop(radio::Radio& radio, Downlink& downlink, const air::FrameFormat& format,
-              int lead_frames);
+    RadioLoop(radio::Radio& radio, Cell& cell, const air::FrameFormat& format, int lead_frames);
 
     /// From any thread but the radio's.
     Totals totals();
@@ -31,7 +30,7 @@ private:
     bool send(std::int64_t frame) noexcept;
 
     radio::Radio& radio_;
-    Downlink& downlink_;
+    Cell& cell_;
     const Ticks frame_samples_;
     const int lead_frames_;
     std::vector<Complex> received_;

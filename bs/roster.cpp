@@ -8,13 +8,15 @@ namespace chipcell::bs {
 
 using runtime::InputError;
 
-Roster::Roster(RosterConfig config)
+Roster::Roster(RosterConfig config, link::IpService* ip)
     : config_(std::move(config)),
+      ip_(ip),
       arrivals_(config_.max_terminals),
       tokens_(std::random_device{}()) {}
 
-std::shared_ptr<Session> Roster::admit(std::uint32_t terminal, const std::string& name,
-                                       std::shared_ptr<runtime::Doorbell> granted) {
+std::shared_ptr<Session> Roster::admit(Session::Applicant applicant) {
+    const std::uint32_t terminal = applicant.id;
+    const std::string& name = applicant.name;
     if (terminal < 1 || terminal > link::max_terminal_id) {
         throw InputError(fmt::format("its id must be 1 to {}", link::max_terminal_id));
     }
@@ -30,23 +32,37 @@ std::shared_ptr<Session> Roster::admit(std::uint32_t terminal, const std::string
         throw InputError(fmt::format("the cell is full: cell.max_terminals = {}", capacity()));
     }
     const int id = static_cast<int>(terminal);
-    auto session = std::make_shared<Session>(id, name, static_cast<std::uint32_t>(tokens_.next()),
-                                             config_.target_of(id), std::move(granted));
+    auto session = std::make_shared<Session>(
+        std::move(applicant), static_cast<std::uint32_t>(tokens_.next()), config_.service_of(id),
+        ip_ != nullptr ? &ip_->arrived() : nullptr);
     if (!arrivals_.push(session)) {
         throw InputError("too many terminals are attaching at once");
+    }
+    inboxes_[terminal].open(session->receiver.flows[link::transfer_flow]);
+    if (ip_ != nullptr) {
+        ip_->connect(id, session->sender.packets, session->receiver.flows[link::packet_flow]);
     }
     return attached_[terminal] = session;
 }
 
 void Roster::dismiss(Session& session) {
-    session.outbox.close();
+    session.sender.transfers->close();
     const std::scoped_lock lock(mutex_);
+    inboxes_[session.id].close();
+    if (ip_ != nullptr) {
+        ip_->disconnect(session.id);
+    }
     departed_.push_back(std::move(attached_.extract(session.id).mapped()));
 }
 
 std::shared_ptr<Session> Roster::find(std::uint32_t terminal) const {
     const std::scoped_lock lock(mutex_);
     return attached_.contains(terminal) ? attached_.at(terminal) : nullptr;
+}
+
+link::Inbox* Roster::inbox(std::uint32_t terminal) {
+    const std::scoped_lock lock(mutex_);
+    return terminal >= 1 && terminal <= link::max_terminal_id ? &inboxes_[terminal] : nullptr;
 }
 
 std::vector<std::shared_ptr<Session>> Roster::sessions() const {
@@ -63,7 +79,7 @@ void Roster::tend() {
     const std::scoped_lock lock(mutex_);
     std::erase_if(departed_, [](const auto& session) { return session.use_count() == 1; });
     for (const auto& entry : attached_) {
-        entry.second->outbox.tend();
+        entry.second->sender.transfers->tend();
     }
 }
 

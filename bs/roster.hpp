@@ -5,22 +5,25 @@
 #include "bs/config.hpp"
 #include "bs/session.hpp"
 #include "dsp/random.hpp"
+#include "link/inbox.hpp"
 
 namespace chipcell::bs {
 
 /// The attached terminals. Thread-safe; only next_arrival() is for the radio thread.
 class Roster {
 public:
-    explicit Roster(RosterConfig config);
+    /// `ip`, if there is one, is told who comes and goes.
+    explicit Roster(RosterConfig config, link::IpService* ip = nullptr);
 
     int capacity() const { return config_.max_terminals; }
 
     /// Throws runtime::InputError, with a reason for the terminal, if it may not attach.
-    std::shared_ptr<Session> admit(std::uint32_t terminal, const std::string& name,
-                                   std::shared_ptr<runtime::Doorbell> granted);
+    std::shared_ptr<Session> admit(Session::Applicant applicant);
     void dismiss(Session& session);
 
     std::shared_ptr<Session> find(std::uint32_t terminal) const;
+    /// Where a terminal's transfers arrive, attached or not. Null if the id is out of range.
+    link::Inbox* inbox(std::uint32_t terminal);
     /// By rising id.
     std::vector<std::shared_ptr<Session>> sessions() const;
 
@@ -33,11 +36,13 @@ public:
 
 private:
     const RosterConfig config_;
+    link::IpService* const ip_;
     runtime::SpscQueue<std::shared_ptr<Session>> arrivals_;
 
     mutable std::mutex mutex_;
     std::map<std::uint32_t, std::shared_ptr<Session>> attached_;
     std::vector<std::shared_ptr<Session>> departed_;
+    std::map<std::uint32_t, link::Inbox> inboxes_;
     dsp::Random tokens_;
 };
 

@@ -3,53 +3,113 @@
 #include <memory>
 #include <string>
 
-#include "link/outbox.hpp"
-#include "runtime/doorbell.hpp"
-#include "runtime/mailbox.hpp"
+#include "bs/adaptation.hpp"
+#include "bs/uplink_control.hpp"
+#include "link/ends.hpp"
 #include "runtime/spsc_queue.hpp"
 #include "waveform/downlink.hpp"
 
 namespace chipcell::bs {
 
-/// One terminal, from its attach until it leaves. This is where its gRPC call and the radio thread
-/// meet, so every member is constant or lock-free.
-struct Session {
-    struct Feedback {
-        std::optional<waveform::ChannelReport> report;
-        float margin_db = 0;
-    };
+/// What a terminal is promised.
+struct Service {
+    Scheme downlink;
+    Scheme uplink;
+    /// While it has traffic, link adaptation replaces both.
+    bool adapts = false;
+};
 
-    Session(int terminal, std::string terminal_name, std::uint32_t session_token,
-            precoding::SepTarget sep_target, std::shared_ptr<runtime::Doorbell> grant_bell)
-        : id(terminal),
-          name(std::move(terminal_name)),
-          token(session_token),
-          target(sep_target),
-          granted(std::move(grant_bell)),
-          outbox({.session = session_token}) {}
+/// What status shows of one direction. Each member has one writer.
+struct LinkGauges {
+    void show(int granted_width, const waveform::Coding& coding) noexcept {
+        width = granted_width;
+        modulation = coding.modulation;
+        code_rate = coding.code_rate;
+        sep = coding.sep;
+    }
 
-    const int id;
-    const std::string name;
-    const std::uint32_t token;
-    const precoding::SepTarget target;
+    void count(std::uint32_t decided, std::uint32_t wrong, double allowed) noexcept {
+        symbols.add(decided);
+        symbol_errors.add(wrong);
+        allowed_errors = allowed_errors + allowed;
+    }
 
-    // From the call to the radio thread.
-    runtime::Mailbox<Feedback> feedback;
-    runtime::Mailbox<link::Ack> acks;
-
-    // From the radio thread to the call. The terminals of one call share the bell.
-    runtime::SpscQueue<waveform::Grant> grants{16};
-    const std::shared_ptr<runtime::Doorbell> granted;
-
-    /// Closed when the terminal has left.
-    link::Outbox outbox;
-
-    // For status.
-    std::atomic<int> streams{0};
+    std::atomic<int> width{0};
+    std::atomic<dsp::Modulation> modulation{};
+    std::atomic<coding::CodeRate> code_rate{};
+    std::atomic<float> sep{0};
     std::atomic<float> margin_db{0};
     std::atomic<float> noise_dbfs{0};
     runtime::Counter symbols;
     runtime::Counter symbol_errors;
+    std::atomic<double> allowed_errors{0};
 };
+
+/// One terminal, from its attach until it leaves. This is where its gRPC call, the radio thread
+/// and the uplink thread meet, so what they share is constant or lock-free.
+struct Session {
+    struct Applicant {
+        std::uint32_t id = 0;
+        std::string name;
+        bool transmits = false;
+        /// Rings when there are grants. The terminals of one call share it.
+        std::shared_ptr<runtime::Doorbell> granted;
+    };
+
+    struct Feedback {
+        std::optional<waveform::ChannelReport> report;
+        float margin_db = 0;
+        std::uint32_t backlog = 0;
+    };
+
+    Session(Applicant applicant, std::uint32_t session_token, const Service& promised,
+            runtime::Doorbell* packet_bell)
+        : id(static_cast<int>(applicant.id)),
+          name(std::move(applicant.name)),
+          transmits(applicant.transmits),
+          token(session_token),
+          service(promised),
+          granted(std::move(applicant.granted)),
+          sender(session_token),
+          receiver(session_token, packet_bell) {}
+
+    bool has_left() const { return sender.transfers->closed(); }
+
+    const int id;
+    const std::string name;
+    const bool transmits;
+    const std::uint32_t token;
+    const Service service;
+
+    /// From the call to the radio thread.
+    runtime::Mailbox<Feedback> feedback;
+
+    // To the call, from the radio thread and from the uplink thread.
+    runtime::SpscQueue<waveform::Grant> grants{16};
+    const std::shared_ptr<runtime::Doorbell> granted;
+    runtime::Mailbox<link::Acks> uplink_acks;
+
+    link::SendingEnd sender;
+    link::ReceivingEnd receiver;
+
+    // The radio thread's own, renewed each epoch.
+    const waveform::ChannelReport* report = nullptr;  ///< null if too old
+    bool active = false;  ///< It has had traffic lately, in either direction.
+    std::uint64_t traffic = 0;
+    std::uint32_t last_traffic_frame = 0;
+    std::uint64_t written = 0;
+    waveform::Grant grant;
+    UplinkControl uplink;
+    int epochs_without_uplink = 0;
+    float uplink_units = 0;  ///< Its mean share of late. Among equals, the smallest goes first.
+
+    LinkGauges down;
+    LinkGauges up;
+    std::atomic<bool> ranged{false};
+    std::atomic<float> advance{0};
+    std::atomic<float> carrier_hz{0};
+};
+
+using Sessions = std::span<const std::shared_ptr<Session>>;
 
 }  // namespace chipcell::bs

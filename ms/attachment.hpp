@@ -2,7 +2,6 @@
 
 #include <memory>
 
-#include "link/arq_receiver.hpp"
 #include "link/messages.hpp"
 #include "runtime/mailbox.hpp"
 #include "runtime/spsc_queue.hpp"
@@ -16,17 +15,21 @@ struct Attachment {
         waveform::ChannelReport report;
         std::uint32_t symbols = 0;
         std::uint32_t symbol_errors = 0;
-        link::Ack ack;
+        double allowed_errors = 0;
+        std::uint32_t backlog = 0;
+        link::Acks acks;
     };
 
     Attachment(const air::FrameFormat& format, const link::CellInfo& cell_info,
-               std::uint32_t session)
+               std::uint32_t session, runtime::Doorbell* packet_bell)
         : cell(cell_info),
-          arq(std::make_shared<link::ArqReceiver>(link::ArqConfig{.session = session})),
+          downlink(session, packet_bell),
+          uplink(session),
           receiver(waveform::make_receiver(format, cell_info.parameters)) {}
 
     const link::CellInfo cell;
-    const std::shared_ptr<link::ArqReceiver> arq;
+    link::ReceivingEnd downlink;
+    link::SendingEnd uplink;
 
     /// From the link client to the radio thread.
     runtime::SpscQueue<waveform::Grant> arriving_grants{64};
@@ -39,6 +42,7 @@ struct Attachment {
     std::optional<std::uint32_t> reported_epoch;
     std::uint32_t symbols = 0;
     std::uint32_t symbol_errors = 0;
+    double allowed_errors = 0;
     bool last_frame_was_granted = false;
 };
 

@@ -20,6 +20,7 @@ std::string with_id(std::string text, int terminal) {
 
 void Config::declare(runtime::Settings& settings) {
     radio.declare(settings);
+    settings.boolean("radio.transmit", transmit, "False for a terminal that only receives");
     settings.integer("terminals.count", count, 1, max_terminals,
                      "Terminals in this process, each with a radio of its own");
     settings.integer("terminals.first_id", first_id, 1, link::max_terminal_id,
@@ -27,6 +28,7 @@ void Config::declare(runtime::Settings& settings) {
     settings.text("terminals.name", name, "Shown to operators");
     settings.integer("terminals.threads", threads, 0, 64,
                      "Threads that share the terminals; 0 for one a core");
+    ip.declare(settings);
     settings.text("link.base_station", base_station, "The base station's link.listen");
     settings.text("control.listen", control_address, "Where operators and applications call");
     settings.boolean("security.insecure", insecure, "Allow addresses beyond loopback");
@@ -63,7 +65,10 @@ radio::RadioConfig Config::radio_of(int terminal) const {
     return {.device = with_id(radio.device, terminal),
             .sample_rate = radio.sample_rate,
             .rx_frequency_hz = radio.downlink_hz(),
-            .rx_gain_db = radio.rx_gain_db};
+            .rx_gain_db = radio.rx_gain_db,
+            .transmits = transmits(),
+            .tx_frequency_hz = radio.uplink_hz(),
+            .tx_gain_db = radio.tx_gain_db.value_or(0)};
 }
 
 }  // namespace chipcell::ms

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "link/ip_service.hpp"
 #include "radio/settings.hpp"
 
 namespace chipcell::ms {
@@ -8,6 +9,8 @@ struct Config {
     static constexpr int max_terminals = 512;
 
     radio::RadioSettings radio{.device = "driver=chipcell,air=lab,node={id}"};
+    bool transmit = true;
+    link::IpSettings ip;
     int count = 1;
     int first_id = 1;
     std::string name = "ms{id}";
@@ -22,6 +25,7 @@ struct Config {
     /// Throws runtime::InputError for what no single setting's range rules out.
     void check() const;
 
+    bool transmits() const { return transmit && radio.may_transmit(radio.uplink_frequency_hz); }
     std::string name_of(int terminal) const;
     radio::RadioConfig radio_of(int terminal) const;
 };

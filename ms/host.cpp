@@ -17,7 +17,8 @@ std::deque<Station> open_stations(const Config& config, const air::FrameFormat& 
     return stations;
 }
 
-std::deque<RadioLoop> start_radio_loops(int threads, std::deque<Station>& stations,
+std::deque<RadioLoop> start_radio_loops(const air::FrameFormat& format, int threads,
+                                        std::deque<Station>& stations,
                                         runtime::Doorbell& reported) {
     const std::size_t wanted = threads > 0 ? threads : std::thread::hardware_concurrency();
     std::vector<std::vector<Station*>> shares(std::clamp<std::size_t>(wanted, 1, stations.size()));
@@ -26,7 +27,7 @@ std::deque<RadioLoop> start_radio_loops(int threads, std::deque<Station>& statio
     }
     std::deque<RadioLoop> loops;
     for (auto& share : shares) {
-        loops.emplace_back(std::move(share), reported);
+        loops.emplace_back(format, std::move(share), reported);
     }
     return loops;
 }
@@ -43,15 +44,21 @@ std::string air_problem(const Terminal::Totals& totals) {
 
 Host::Host(const Config& config, runtime::EventLoop& loop)
     : format_(config.radio.sample_rate),
+      ip_(config.ip, loop, config.first_id, config.count),
       stations_(open_stations(config, format_)),
-      radio_loops_(start_radio_loops(config.threads, stations_, reported_)),
-      link_(config.base_station, format_, stations_, reported_),
+      radio_loops_(start_radio_loops(format_, config.threads, stations_, reported_)),
+      link_(config.base_station, format_, stations_, reported_, ip_),
       control_(config.control_address, *this) {
     loop.every(100ms, [this] { link_.tend(); });
     loop.every(radio_patience, [this] { check_radios(); });
     runtime::log_info("{} terminals listen at {:g} MHz on {} threads; operators on {}",
                       stations_.size(), config.radio.downlink_hz() / 1e6, radio_loops_.size(),
                       config.control_address);
+    if (config.transmit && !config.transmits()) {
+        runtime::log_warning(
+            "receiving only: a real radio transmits only if radio.uplink_frequency_hz and "
+            "radio.tx_gain_db are both given");
+    }
 }
 
 void Host::check_radios() {
@@ -69,6 +76,7 @@ void Host::check_radios() {
 void Host::describe(v1::Status& status) {
     status.set_sample_rate(format_.sample_rate());
     v1::TerminalHostStatus& host = *status.mutable_terminal_host();
+    status.set_ip_problem(ip_.problem());
     host.set_connected(link_.connected());
     const std::scoped_lock lock(totals_reader_);
     for (Station& station : stations_) {
@@ -88,13 +96,16 @@ void Host::describe(v1::Status& status) {
         terminal.set_gaps(totals.gaps);
         terminal.set_symbols(totals.symbols);
         terminal.set_symbol_errors(totals.symbol_errors);
-        terminal.set_bytes_delivered(station.inbox->delivered());
+        terminal.set_bytes_delivered(station.inbox.delivered());
+        terminal.set_bursts(totals.bursts);
+        terminal.set_late_bursts(totals.late_bursts);
+        terminal.set_packets_dropped(ip_.counters(station.id).dropped);
     }
 }
 
-std::shared_ptr<link::Inbox> Host::inbox(std::uint32_t terminal) {
+link::Inbox* Host::inbox(std::uint32_t terminal) {
     const std::size_t index = terminal - stations_.front().id;
-    return index < stations_.size() ? stations_[index].inbox : nullptr;
+    return index < stations_.size() ? &stations_[index].inbox : nullptr;
 }
 
 }  // namespace chipcell::ms

@@ -15,11 +15,15 @@ public:
 
 private:
     void describe(v1::Status& status) override;
-    std::shared_ptr<link::Inbox> inbox(std::uint32_t terminal) override;
+    link::Inbox* inbox(std::uint32_t terminal) override;
+    std::shared_ptr<link::Outbox> outbox(std::uint32_t terminal) override {
+        return link_.outbox(terminal);
+    }
 
     void check_radios();
 
     const air::FrameFormat format_;
+    link::IpService ip_;
     std::deque<Station> stations_;
     std::mutex totals_reader_;
     std::uint64_t samples_checked_ = 0;

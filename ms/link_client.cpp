@@ -25,10 +25,11 @@ constexpr auto leave_patience = 300ms;
 class LinkClient::Caller {
 public:
     Caller(const std::string& address, const air::FrameFormat& format,
-           std::deque<Station>& stations, runtime::Doorbell& bell)
+           std::deque<Station>& stations, runtime::Doorbell& bell, link::IpService& ip)
         : address_(address),
           format_(format),
           bell_(bell),
+          ip_(ip),
           stub_(v1::Link::NewStub(runtime::open_channel(address))) {
         for (Station& station : stations) {
             members_.emplace(station.id, Member{&station});
@@ -48,11 +49,26 @@ public:
         thread_.join();
     }
 
-    void end_silent_call() {
+    void tend() {
         const std::scoped_lock lock(mutex_);
         if (context_ != nullptr && silence_.expired()) {
             context_->TryCancel();
         }
+        for (const auto& entry : members_) {
+            if (entry.second.attachment) {
+                entry.second.attachment->uplink.transfers->tend();
+            }
+        }
+    }
+
+    std::shared_ptr<link::Outbox> outbox(std::uint32_t terminal) const {
+        const std::scoped_lock lock(mutex_);
+        const auto found = members_.find(terminal);
+        const Attachment* attachment =
+            found != members_.end() ? found->second.attachment.get() : nullptr;
+        const bool has_uplink = attachment != nullptr && found->second.station->transmits &&
+                                attachment->cell.uplink != waveform::UplinkWaveform::none;
+        return has_uplink ? attachment->uplink.transfers : nullptr;
     }
 
     bool connected() const {
@@ -125,8 +141,11 @@ private:
         for (const v1::Accept& accept : message.accepts()) {
             attempt(accept.terminal(), [&](Member& member) {
                 member.attachment = std::make_shared<Attachment>(
-                    format_, link::decode(accept.cell()), accept.session());
-                member.station->inbox->open(member.attachment->arq);
+                    format_, link::decode(accept.cell()), accept.session(), &ip_.arrived());
+                const auto& flows = member.attachment->downlink.flows;
+                member.station->inbox.open(flows[link::transfer_flow]);
+                ip_.connect(member.station->id, member.attachment->uplink.packets,
+                            flows[link::packet_flow]);
                 member.station->terminal.attach(member.attachment);
                 member.attach_at.reset();
                 member.refusal.clear();
@@ -139,11 +158,19 @@ private:
             attempt(reject.terminal(),
                     [&](Member& member) { refuse(member, runtime::printable(reject.reason())); });
         }
+        for (const v1::UplinkAcknowledgements& acks : message.acknowledgements()) {
+            attempt(acks.terminal(), [&](Member& member) {
+                if (member.attachment) {
+                    link::decode_acks(acks, member.attachment->uplink.acks.draft());
+                    member.attachment->uplink.acks.publish();
+                }
+            });
+        }
         for (const v1::Grant& grant : message.grants()) {
             attempt(grant.terminal(), [&](Member& member) {
                 if (member.attachment) {  // a full queue means a stalled radio, which needs none
-                    std::ignore = member.attachment->arriving_grants.push(
-                        link::decode(grant, format_.groups()));
+                    std::ignore =
+                        member.attachment->arriving_grants.push(link::decode(grant, format_));
                 }
             });
         }
@@ -174,11 +201,15 @@ private:
         detach(member, Clock::now() + reattach_interval);
     }
 
-    static void detach(Member& member, Clock::time_point attach_at) {
+    void detach(Member& member, Clock::time_point attach_at) {
+        if (member.attachment) {
+            member.attachment->uplink.transfers->close();
+            ip_.disconnect(member.station->id);
+        }
         member.attachment = nullptr;
         member.attach_at = attach_at;
         member.station->terminal.attach(nullptr);
-        member.station->inbox->close();
+        member.station->inbox.close();
     }
 
     void write(Stream& stream, const std::stop_token& stop) {
@@ -205,6 +236,7 @@ private:
             attach.set_terminal(station.id);
             attach.set_name(station.name);
             attach.set_sample_rate(format_.sample_rate());
+            attach.set_transmits(station.transmits);
         } else if (member.attachment && member.attachment->feedback.refresh()) {
             const Attachment::Feedback& feedback = member.attachment->feedback.latest();
             v1::Report& report = *message.add_reports();
@@ -212,13 +244,16 @@ private:
             report.set_symbols(feedback.symbols);
             report.set_symbol_errors(feedback.symbol_errors);
             link::encode(feedback.report, report);
-            link::encode(feedback.ack, *report.mutable_acknowledgement());
+            report.set_allowed_errors(feedback.allowed_errors);
+            report.set_backlog(feedback.backlog);
+            link::encode_acks(feedback.acks, report);
         }
     }
 
     const std::string address_;
     const air::FrameFormat& format_;
     runtime::Doorbell& bell_;
+    link::IpService& ip_;
     const std::unique_ptr<v1::Link::Stub> stub_;
     runtime::SilenceWatch silence_;
 
@@ -234,17 +269,22 @@ private:
 };
 
 LinkClient::LinkClient(const std::string& address, const air::FrameFormat& format,
-                       std::deque<Station>& stations, runtime::Doorbell& reported)
-    : caller_(std::make_unique<Caller>(address, format, stations, reported)) {}
+                       std::deque<Station>& stations, runtime::Doorbell& reported,
+                       link::IpService& ip)
+    : caller_(std::make_unique<Caller>(address, format, stations, reported, ip)) {}
 
 LinkClient::~LinkClient() = default;
 
 void LinkClient::tend() {
-    caller_->end_silent_call();
+    caller_->tend();
 }
 
 bool LinkClient::connected() const {
     return caller_->connected();
+}
+
+std::shared_ptr<link::Outbox> LinkClient::outbox(std::uint32_t terminal) const {
+    return caller_->outbox(terminal);
 }
 
 std::string LinkClient::problem(const Station& station) const {

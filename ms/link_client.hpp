@@ -14,16 +14,19 @@ class LinkClient {
 public:
     /// `stations` have consecutive ids. `reported` rings when one of them has a report.
     LinkClient(const std::string& address, const air::FrameFormat& format,
-               std::deque<Station>& stations, runtime::Doorbell& reported);
+               std::deque<Station>& stations, runtime::Doorbell& reported, link::IpService& ip);
     ~LinkClient();
 
-    /// Ends a call that has gone silent. Call it now and then.
+    /// Ends a call that has gone silent, and tends the outboxes. Call it now and then.
     void tend();
 
     bool connected() const;
 
     /// Why a terminal is not attached; empty if it is.
     std::string problem(const Station& station) const;
+
+    /// Null unless the terminal is here, attached, and has an uplink.
+    std::shared_ptr<link::Outbox> outbox(std::uint32_t terminal) const;
 
 private:
     class Caller;

@@ -6,9 +6,11 @@ namespace chipcell::ms {
 
 using namespace std::chrono_literals;
 
-RadioLoop::RadioLoop(std::vector<Station*> stations, runtime::Doorbell& reported)
+RadioLoop::RadioLoop(const air::FrameFormat& format, std::vector<Station*> stations,
+                     runtime::Doorbell& reported)
     : stations_(std::move(stations)),
       reported_(reported),
+      workspace_(format),
       thread_([this](const std::stop_token& stop) { run(stop); }) {}
 
 void RadioLoop::run(const std::stop_token& stop) noexcept {
@@ -22,7 +24,7 @@ void RadioLoop::run(const std::stop_token& stop) noexcept {
             const auto space = station->terminal.space();
             const auto read = space.empty() ? radio::ReadResult{} : station->radio.read(space, 0us);
             if (read.count > 0 || space.empty()) {
-                reported |= station->terminal.advance(read.count, read.time, now);
+                reported |= station->terminal.advance(read.count, read.time, now, workspace_);
             }
             received |= read.count > 0;
         }

@@ -12,13 +12,15 @@ namespace chipcell::ms {
 class RadioLoop {
 public:
     /// Runs until destroyed. Rings `reported` after each sweep that made a report.
-    RadioLoop(std::vector<Station*> stations, runtime::Doorbell& reported);
+    RadioLoop(const air::FrameFormat& format, std::vector<Station*> stations,
+              runtime::Doorbell& reported);
 
 private:
     void run(const std::stop_token& stop) noexcept;
 
     const std::vector<Station*> stations_;
     runtime::Doorbell& reported_;
+    Workspace workspace_;
     std::jthread thread_;
 };
 

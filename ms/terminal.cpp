@@ -1,18 +1,18 @@
 #include "ms/terminal.hpp"
 
 #include "dsp/kernels.hpp"
-#include "waveform/block.hpp"
 
 namespace chipcell::ms {
 
-Terminal::Terminal(const air::FrameFormat& format, int id)
-    : id_(id), frames_(format), block_(waveform::max_block_bytes(format)) {}
+Terminal::Terminal(const air::FrameFormat& format, int id, Transmitter transmitter)
+    : format_(format), id_(id), transmitter_(std::move(transmitter)), frames_(format) {}
 
 std::span<Complex> Terminal::space() noexcept {
     return frame_ == nullptr ? frames_.space() : std::span<Complex>{};
 }
 
-bool Terminal::advance(int count, Ticks time, Clock::time_point now) noexcept {
+bool Terminal::advance(int count, Ticks time, Clock::time_point now,
+                       Workspace& workspace) noexcept {
     if (count > 0) {
         frames_.commit(count, time);
         totals_.samples += count;
@@ -44,7 +44,11 @@ bool Terminal::advance(int count, Ticks time, Clock::time_point now) noexcept {
             break;
         }
         attachment->last_frame_was_granted = grant != nullptr;
-        decide(*attachment, grant);
+        attachment->uplink.update();
+        if (grant != nullptr && transmitter_.send) {  // first, since it has a deadline
+            transmit(*attachment, grant->uplink, workspace);
+        }
+        decide(*attachment, grant, workspace);
         reported |= report_if_due(*attachment);
     }
     publish_totals();
@@ -61,26 +65,55 @@ const waveform::Grant* Terminal::find_grant(Attachment& attachment) const noexce
     return grant && grant->epoch == epoch ? &*grant : nullptr;
 }
 
-void Terminal::decide(Attachment& attachment, const waveform::Grant* grant) noexcept {
+void Terminal::decide(Attachment& attachment, const waveform::Grant* grant,
+                      Workspace& workspace) noexcept {
     const std::uint32_t number = frame_->header.frame;
     attachment.receiver->observe(*frame_);
-    attachment.arq->skip(number);
-    if (grant != nullptr && (grant->stream_count() == 0 || frame_->header.muted)) {
+    const bool sent = grant != nullptr && grant->stream_count() > 0 && !frame_->header.muted;
+    const waveform::BlockFormat block = sent ? grant->block() : waveform::BlockFormat{};
+    const auto symbols = std::span(workspace.symbols).first(block.symbols);
+    if (!sent || !attachment.receiver->receive(*frame_, *grant, symbols)) {
+        totals_.ungranted_frames += sent || grant == nullptr ? 1 : 0;
+        attachment.downlink.receive({}, 0, number);
         return;
     }
-    const auto block = std::span(block_).first(grant != nullptr ? grant->block_bytes() : 0);
-    if (grant == nullptr || !attachment.receiver->receive(*frame_, *grant, block)) {
-        ++totals_.ungranted_frames;
-        return;
-    }
-    waveform::scramble(block, id_, number);
-    attachment.arq->receive(block.first(grant->link_bytes), number);
+    const auto payload = std::span(workspace.payload).first(block.payload_bytes());
+    const waveform::ErrorCount pattern = workspace.codec.decode(
+        block, waveform::block_key(waveform::Link::down, id_, number), symbols, payload);
+    attachment.downlink.receive(payload, grant->coding.slot_bytes, number);
 
-    const waveform::ErrorCount pattern = waveform::count_pattern_errors(block, *grant);
     attachment.symbols += pattern.symbols;
     attachment.symbol_errors += pattern.errors;
+    attachment.allowed_errors += pattern.symbols * double{grant->coding.sep};
     totals_.symbols += pattern.symbols;
     totals_.symbol_errors += pattern.errors;
+}
+
+void Terminal::transmit(Attachment& attachment, const waveform::UplinkGrant& grant,
+                        Workspace& workspace) noexcept {
+    const link::CellInfo& cell = attachment.cell;
+    std::span<Complex> burst;
+    if (grant.ranging_frame == frame_->header.frame % cell.epoch_frames) {
+        burst = workspace.transmitter.ranging_burst(grant.power_dbfs);
+    } else if (grant.width > 0) {
+        const std::uint32_t number = frame_->header.frame + cell.uplink_lead_frames;
+        const waveform::BlockFormat block = grant.block();
+        const auto payload = std::span(workspace.payload).first(block.payload_bytes());
+        const auto symbols = std::span(workspace.symbols).first(block.symbols);
+        attachment.uplink.fill(payload, grant.coding.slot_bytes, number);
+        workspace.codec.encode(block, waveform::block_key(waveform::Link::up, id_, number), payload,
+                               symbols);
+        burst = workspace.transmitter.block_burst(grant, symbols);
+    } else {
+        return;
+    }
+    const double carrier_hz =
+        frames_.offsets().carrier_hz * transmitter_.frequency_ratio + grant.carrier_hz;
+    dsp::rotate(burst, 1, two_pi * carrier_hz / format_.sample_rate(), burst);
+    const Ticks start = frames_.predict_start(cell.uplink_lead_frames, grant.advance) +
+                        waveform::first_uplink_symbol * format_.symbol_samples();
+    ++totals_.bursts;
+    totals_.late_bursts += transmitter_.send(burst, start) ? 0 : 1;
 }
 
 bool Terminal::report_if_due(Attachment& attachment) const noexcept {
@@ -97,8 +130,10 @@ bool Terminal::report_if_due(Attachment& attachment) const noexcept {
     attachment.receiver->report(to_middle, feedback.report);
     feedback.symbols = attachment.symbols;
     feedback.symbol_errors = attachment.symbol_errors;
-    if (!link::is_credible_noise(feedback.report.noise_dbfs) ||
-        !attachment.arq->make_ack(feedback.ack)) {
+    feedback.allowed_errors = attachment.allowed_errors;
+    feedback.backlog = static_cast<std::uint32_t>(attachment.uplink.backlog());
+    attachment.downlink.make_acks(feedback.acks);
+    if (!link::is_credible_noise(feedback.report.noise_dbfs)) {
         return false;
     }
     attachment.feedback.publish();

@@ -1,13 +1,29 @@
 #pragma once
 
 #include <chrono>
+#include <functional>
 
 #include "air/frame_receiver.hpp"
 #include "ms/attachment.hpp"
+#include "waveform/scfdma_transmitter.hpp"
 
 namespace chipcell::ms {
 
-/// One terminal's receive path, from raw samples to the byte service and to reports.
+/// Working memory that the terminals of one radio thread share.
+struct Workspace {
+    explicit Workspace(const air::FrameFormat& format)
+        : codec(waveform::max_block_symbols(format)),
+          transmitter(format),
+          symbols(waveform::max_block_symbols(format)),
+          payload(waveform::max_block_symbols(format)) {}
+
+    waveform::BlockCodec codec;
+    waveform::ScfdmaTransmitter transmitter;
+    std::vector<Complex> symbols;
+    std::vector<std::uint8_t> payload;
+};
+
+/// One terminal's signal paths: from raw samples to bytes and reports, and from bytes to bursts.
 /// It runs on a radio thread, and allocates only when constructed.
 class Terminal {
 public:
@@ -29,16 +45,26 @@ public:
         std::uint64_t gaps = 0;
         std::uint64_t symbols = 0;
         std::uint64_t symbol_errors = 0;
+        std::uint64_t bursts = 0;
+        std::uint64_t late_bursts = 0;
     };
 
-    Terminal(const air::FrameFormat& format, int id);
+    struct Transmitter {
+        /// Sends a timed burst, and returns whether it was in time. Empty if there is no uplink.
+        std::function<bool(std::span<const Complex>, Ticks)> send;
+        /// The uplink's frequency over the downlink's. One oscillator makes both, so the offset
+        /// seen on one predicts the other's.
+        double frequency_ratio = 1;
+    };
+
+    Terminal(const air::FrameFormat& format, int id, Transmitter transmitter);
 
     /// Where the next samples go. Empty while a frame is held.
     std::span<Complex> space() noexcept;
 
     /// Takes `count` samples from space(), which may be none, and deals with every whole frame.
     /// Returns whether there is a new report in the attachment.
-    bool advance(int count, Ticks time, Clock::time_point now) noexcept;
+    bool advance(int count, Ticks time, Clock::time_point now, Workspace& workspace) noexcept;
 
     /// From one other thread at a time. Null detaches.
     void attach(const std::shared_ptr<Attachment>& attachment) { attachment_.publish(attachment); }
@@ -48,16 +74,20 @@ public:
 
 private:
     const waveform::Grant* find_grant(Attachment& attachment) const noexcept;
-    void decide(Attachment& attachment, const waveform::Grant* grant) noexcept;
+    void decide(Attachment& attachment, const waveform::Grant* grant,
+                Workspace& workspace) noexcept;
+    void transmit(Attachment& attachment, const waveform::UplinkGrant& grant,
+                  Workspace& workspace) noexcept;
     bool report_if_due(Attachment& attachment) const noexcept;
     void publish_totals() noexcept;
 
+    const air::FrameFormat& format_;
     const int id_;
+    const Transmitter transmitter_;
     air::FrameReceiver frames_;
     runtime::Mailbox<std::shared_ptr<Attachment>> attachment_;
     const air::ReceivedFrame* frame_ = nullptr;
     Clock::time_point frame_arrival_;
-    std::vector<std::uint8_t> block_;
     Totals totals_;
     runtime::Mailbox<Totals> published_;
 };

@@ -5,26 +5,12 @@
 #include "dsp/kernels.hpp"
 
 namespace chipcell::air {
-namespace {
-
-constexpr int pilot_count = pilot_symbols.size();
-constexpr int pilot_spacing = pilot_symbols[1] - pilot_symbols[0];
-constexpr int pilot_span = pilot_symbols.back() - pilot_symbols.front();
-
-constexpr float pilot_time(int index) {
-    return static_cast<float>(pilot_symbols[index] - middle_symbol);
-}
-
-/// Σ pilot_time².
-constexpr float pilot_time_energy = 10 * pilot_spacing * pilot_spacing;
-
-}  // namespace
 
 Demodulator::Demodulator(const FrameFormat& format)
     : format_(format),
       fft_(format.fft_size(), dsp::Fft::Direction::forward),
       delay_filter_(format),
-      pilots_(pilot_count * format.tones()),
+      pilots_(format.tones()),
       mixer_(format.fft_size()),
       window_(format.fft_size()),
       spectrum_(format.fft_size()),
@@ -42,17 +28,12 @@ std::span<Complex> Demodulator::symbol(int index) noexcept {
     return std::span(frame_.grid).subspan(index * format_.tones(), format_.tones());
 }
 
-std::span<Complex> Demodulator::pilot(int index) noexcept {
-    return std::span(pilots_).subspan(index * format_.tones(), format_.tones());
-}
-
 bool Demodulator::demodulate(std::span<const Complex> samples, const Offsets& assumed) noexcept {
     transform(samples, assumed);
-    align_pilots();
     fit_channel();
     residual_.timing = find_timing();
-    delay_filter_.smooth(frame_.gain, frame_.noise_power / pilot_count);
-    delay_filter_.smooth(frame_.slope, frame_.noise_power / pilot_time_energy);
+    delay_filter_.smooth(frame_.gain, pilots_.gain_noise());
+    delay_filter_.smooth(frame_.slope, pilots_.slope_noise());
     remove_common_phase();
 
     const auto header = read_header();
@@ -89,45 +70,15 @@ void Demodulator::transform(std::span<const Complex> samples, const Offsets& ass
     }
 }
 
-// Brings all pilot symbols to the phase of the middle one. What that takes measures the carrier
-// offset, and what is left across the band measures the drift.
-void Demodulator::align_pilots() noexcept {
-    for (int i = 0; i < pilot_count; ++i) {
-        dsp::multiply_conjugate(symbol(pilot_symbols[i]), format_.reference(pilot_symbols[i]),
-                                pilot(i));
-    }
-    pilot_phases_[0] = 0;
-    for (int i = 1; i < pilot_count; ++i) {
-        pilot_phases_[i] = pilot_phases_[i - 1] + std::arg(dsp::correlate(pilot(i), pilot(i - 1)));
-    }
-    const double middle_phase = pilot_phases_[pilot_count / 2];
-    for (int i = 0; i < pilot_count; ++i) {
-        pilot_phases_[i] -= middle_phase;
-        dsp::scale(pilot(i), phasor(-pilot_phases_[i]), pilot(i));
-    }
-    residual_.carrier_hz = (pilot_phases_.back() - pilot_phases_.front()) / two_pi / pilot_span *
-                           frame_symbols / frame_seconds;
-
-    const auto change = std::span(correction_);
-    dsp::multiply_conjugate(pilot(pilot_count - 1), pilot(0), change);
-    residual_.drift =
-        -dsp::phase_slope(change) / two_pi * format_.fft_size() * frame_symbols / pilot_span;
-}
-
-// A straight line through each tone's five pilots. The other three degrees of freedom are noise.
 void Demodulator::fit_channel() noexcept {
-    std::ranges::fill(frame_.gain, Complex{});
-    std::ranges::fill(frame_.slope, Complex{});
-    for (int i = 0; i < pilot_count; ++i) {
-        dsp::accumulate(pilot(i), 1.0F / pilot_count, frame_.gain);
-        dsp::accumulate(pilot(i), pilot_time(i) / pilot_time_energy, frame_.slope);
+    for (int i = 0; i < PilotFit::count; ++i) {
+        dsp::multiply_conjugate(symbol(pilot_symbols[i]), format_.reference(pilot_symbols[i]),
+                                pilots_.pilot(i, format_.tones()));
     }
-    for (int i = 0; i < pilot_count; ++i) {
-        dsp::accumulate(frame_.gain, -1, pilot(i));
-        dsp::accumulate(frame_.slope, -pilot_time(i), pilot(i));
-    }
-    frame_.noise_power =
-        dsp::energy(pilots_) / static_cast<float>((pilot_count - 2) * format_.tones());
+    pilots_.fit(frame_.gain, frame_.slope);
+    frame_.noise_power = pilots_.noise_power();
+    residual_.carrier_hz = pilots_.carrier_hz();
+    residual_.drift = -pilots_.twist() / two_pi * format_.fft_size();
 }
 
 // The point half way between the first and the last path that stand out of the delay profile.
@@ -145,7 +96,7 @@ double Demodulator::find_timing() noexcept {
     for (int delay = -reach; delay <= reach; ++delay) {
         strongest = std::max(strongest, power_at(delay));
     }
-    const float floor = frame_.noise_power / pilot_count * dsp::energy(taper_);
+    const float floor = pilots_.gain_noise() * dsp::energy(taper_);
     const float threshold = std::min(strongest, std::max(0.01F * strongest, 12 * floor));
     int first = -reach;
     int last = reach;
@@ -162,17 +113,6 @@ double Demodulator::find_timing() noexcept {
 // pilots as far as they scatter more than noise explains: fully under strong phase noise, and not
 // at all under none.
 void Demodulator::remove_common_phase() noexcept {
-    std::array<Complex, frame_symbols> turns{};
-    for (int i = 0; i + 1 < pilot_count; ++i) {
-        const double step = (pilot_phases_[i + 1] - pilot_phases_[i]) / pilot_spacing;
-        const int first = i == 0 ? header_symbols[0] : pilot_symbols[i];
-        const Complex step_turn = phasor(-step);
-        turns[first] = phasor(-pilot_phases_[i] - step * (first - pilot_symbols[i]));
-        for (int index = first; index < pilot_symbols[i + 1]; ++index) {
-            turns[index + 1] = times(turns[index], step_turn);
-        }
-    }
-
     float tracking_power = std::numeric_limits<float>::min();
     for (const int tone : format_.tracking_tones()) {
         tracking_power += power_of(frame_.gain[tone]);
@@ -187,7 +127,7 @@ void Demodulator::remove_common_phase() noexcept {
                 times(frame_.channel(index, tone), format_.reference(index)[tone]);
             sum += times(symbol(index)[tone], std::conj(expected));
         }
-        deviations[index] = times(sum, turns[index]).imag() / tracking_power;
+        deviations[index] = times(sum, std::conj(pilots_.turn(index))).imag() / tracking_power;
         scatter += deviations[index] * deviations[index] / data_symbols;
     }
     const float noise_scatter = frame_.noise_power / (2 * tracking_power);
@@ -195,7 +135,8 @@ void Demodulator::remove_common_phase() noexcept {
 
     for (int index = header_symbols[0]; index < frame_symbols; ++index) {
         const Complex correction{1, -trust * deviations[index]};
-        const Complex turn = times(turns[index], correction) / std::sqrt(power_of(correction));
+        const Complex turn =
+            times(std::conj(pilots_.turn(index)), correction) / std::sqrt(power_of(correction));
         dsp::scale(symbol(index), turn, symbol(index));
     }
 }

@@ -3,6 +3,7 @@
 #include "air/delay_filter.hpp"
 #include "air/frame_format.hpp"
 #include "air/header.hpp"
+#include "air/pilot_fit.hpp"
 #include "dsp/fft.hpp"
 
 namespace chipcell::air {
@@ -48,10 +49,8 @@ public:
 
 private:
     std::span<Complex> symbol(int index) noexcept;
-    std::span<Complex> pilot(int index) noexcept;
 
     void transform(std::span<const Complex> samples, const Offsets& assumed) noexcept;
-    void align_pilots() noexcept;
     void fit_channel() noexcept;
     double find_timing() noexcept;
     void remove_common_phase() noexcept;
@@ -62,8 +61,7 @@ private:
     DelayFilter delay_filter_;
     ReceivedFrame frame_;
     Offsets residual_;
-    std::array<double, pilot_symbols.size()> pilot_phases_{};
-    AlignedVector<Complex> pilots_;  ///< least-squares gains, by pilot symbol and tone
+    PilotFit pilots_;
     AlignedVector<Complex> mixer_;
     AlignedVector<Complex> window_;
     AlignedVector<Complex> spectrum_;

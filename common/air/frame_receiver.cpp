@@ -74,6 +74,11 @@ const ReceivedFrame* FrameReceiver::next() noexcept {
     }
 }
 
+Ticks FrameReceiver::predict_start(int count, double advance) const noexcept {
+    return position_ + Ticks{count - 1} * format_.frame_samples() +
+           std::llround(offsets_.timing + (count - 1) * offsets_.drift - advance);
+}
+
 void FrameReceiver::search() noexcept {
     const int length = format_.frame_samples();
     const Ticks first = position_ + format_.symbol_samples();  // room to move the start back

@@ -21,6 +21,9 @@ public:
     /// until the next call.
     const ReceivedFrame* next() noexcept;
 
+    /// When the frame `count` after the last will arrive, less `advance` samples.
+    Ticks predict_start(int count, double advance) const noexcept;
+
     bool locked() const { return locked_; }
     const Offsets& offsets() const { return offsets_; }
     /// Frames that were due while locked, and whose header failed or that fell into a gap.

@@ -1,5 +1,5 @@
 chipcell_library(link
-    SOURCES arq_receiver.cpp arq_sender.cpp inbox.cpp outbox.cpp pdu.cpp ring.cpp transfer.cpp
+    SOURCES arq_receiver.cpp arq_sender.cpp ends.cpp inbox.cpp outbox.cpp pdu.cpp ring.cpp transfer.cpp
     PUBLIC chipcell_runtime
     PRIVATE chipcell_coding)
 

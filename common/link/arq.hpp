@@ -14,8 +14,6 @@ namespace chipcell::link {
 struct ArqConfig {
     /// The same at both ends, and new for each attachment, so that stale PDUs fail their CRC.
     std::uint32_t session = 0;
-    /// The nominal PDU size; the same at both ends.
-    int slot_bytes = 48;
     /// A power of two from 1 KiB to 4 MiB. The full rate needs about six round trips of data,
     /// since the oldest byte may take that many attempts.
     std::size_t buffer_bytes = 1U << 18;

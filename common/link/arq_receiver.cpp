@@ -7,29 +7,22 @@ namespace chipcell::link {
 static_assert(2 * max_buffer_bytes <= pdu_offset_modulus);
 
 ArqReceiver::ArqReceiver(const ArqConfig& config)
-    : codec_(config.session, config.slot_bytes), bytes_(config.buffer_bytes), arrived_(bytes_) {}
+    : codec_(config.session), bytes_(config.buffer_bytes), arrived_(bytes_) {}
 
 std::uint64_t ArqReceiver::limit() const noexcept {
     return read_.load(std::memory_order_acquire) + bytes_.capacity();
 }
 
-std::size_t ArqReceiver::receive(std::span<const std::uint8_t> block,
-                                 std::uint32_t frame) noexcept {
-    last_frame_ = frame;
-    const Slots slots = codec_.cut(block.size());
-    counters_.pdus.add(slots.count);
-    for (std::size_t index = 0; index < slots.count; ++index) {
-        if (const auto pdu = codec_.open(block.subspan(index * slots.size, slots.size))) {
-            accept(*pdu);
-        } else {
-            counters_.crc_failures.add();
-        }
+bool ArqReceiver::receive(std::span<const std::uint8_t> slot) noexcept {
+    const auto pdu = codec_.open(slot);
+    if (pdu) {
+        accept(*pdu);
+        const std::uint64_t before = received();
+        const std::uint64_t first_gap = arrived_.find(before, arrived_end_, false);
+        arrived_.assign(before, first_gap, false);
+        received_.store(first_gap, std::memory_order_release);
     }
-    const std::uint64_t before = received();
-    const std::uint64_t first_gap = arrived_.find(before, arrived_end_, false);
-    arrived_.assign(before, first_gap, false);
-    received_.store(first_gap, std::memory_order_release);
-    return first_gap - before;
+    return pdu.has_value();
 }
 
 void ArqReceiver::accept(const Pdu& pdu) noexcept {

@@ -7,7 +7,6 @@
 #include "link/arq.hpp"
 #include "link/pdu.hpp"
 #include "link/ring.hpp"
-#include "runtime/counter.hpp"
 
 namespace chipcell::link {
 
@@ -16,20 +15,14 @@ namespace chipcell::link {
 /// when constructed.
 class ArqReceiver {
 public:
-    struct Counters {
-        runtime::Counter pdus;  ///< Every slot, also the empty and the damaged.
-        runtime::Counter crc_failures;
-    };
-
     explicit ArqReceiver(const ArqConfig& config);
 
-    /// Real-time thread. Returns how many more bytes have become readable. Frame numbers rise, and
-    /// may skip and wrap.
-    std::size_t receive(std::span<const std::uint8_t> block, std::uint32_t frame) noexcept;
+    /// Real-time thread. False if the slot is damaged, or belongs to another stream.
+    bool receive(std::span<const std::uint8_t> slot) noexcept;
 
-    /// Real-time thread. Notes a frame that brought no block, so that the sender can learn of the
-    /// loss if it did send one.
-    void skip(std::uint32_t frame) noexcept { last_frame_ = frame; }
+    /// Real-time thread. Notes that a frame is over, also one that brought nothing, so that the
+    /// sender can learn of its losses. Frame numbers rise, and may skip and wrap.
+    void end_frame(std::uint32_t frame) noexcept { last_frame_ = frame; }
 
     /// Real-time thread. Overwrites `ack`, but for its unused ranges. Returns false before the
     /// first frame, when there is nothing to say. Send acks regularly, also while no data comes:
@@ -42,9 +35,6 @@ public:
     /// Any thread. Bytes that have arrived in order, read or not.
     std::uint64_t received() const noexcept { return received_.load(std::memory_order_acquire); }
 
-    /// Any thread.
-    const Counters& counters() const noexcept { return counters_; }
-
 private:
     std::uint64_t limit() const noexcept;
     void accept(const Pdu& pdu) noexcept;
@@ -53,7 +43,6 @@ private:
     ByteRing bytes_;
     std::atomic<std::uint64_t> received_{0};
     std::atomic<std::uint64_t> read_{0};
-    Counters counters_;
 
     MarkRing arrived_;  ///< Has marks only in [received_, arrived_end_).
     std::uint64_t arrived_end_ = 0;

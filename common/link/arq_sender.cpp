@@ -16,7 +16,7 @@ bool is_after(std::uint32_t frame, std::uint32_t other) noexcept {
 }  // namespace
 
 ArqSender::ArqSender(const ArqConfig& config)
-    : codec_(config.session, config.slot_bytes), bytes_(config.buffer_bytes), lost_(bytes_) {
+    : codec_(config.session), bytes_(config.buffer_bytes), lost_(bytes_) {
     // A flight is one frame's new bytes or one gap. If they run out, sending waits for an ack.
     flights_.reserve(256 + config.buffer_bytes / 256);
 }
@@ -38,21 +38,15 @@ std::size_t ArqSender::backlog() const noexcept {
     return flights_.size() < flights_.capacity() ? lost_bytes_ + fresh_bytes() : 0;
 }
 
-void ArqSender::fill(std::span<std::uint8_t> block, std::uint32_t frame) noexcept {
-    const Slots slots = codec_.cut(block.size());
-    for (std::size_t index = 0; index < slots.count; ++index) {
-        const auto slot = block.subspan(index * slots.size, slots.size);
-        const auto area = PduCodec::payload_area(slot);
-        Flight flight;
-        if (backlog() > 0) {
-            flight = take(area.size(), frame);
-            bytes_.load(flight.begin, area.first(flight.end - flight.begin));
-            remember(flight);
-            counters_.pdus.add();
-        }
-        codec_.seal(slot, flight.begin, flight.end - flight.begin);
+void ArqSender::fill(std::span<std::uint8_t> slot, std::uint32_t frame) noexcept {
+    const auto area = PduCodec::payload_area(slot);
+    Flight flight;
+    if (backlog() > 0) {
+        flight = take(area.size(), frame);
+        bytes_.load(flight.begin, area.first(flight.end - flight.begin));
+        remember(flight);
     }
-    std::ranges::fill(block.subspan(slots.count * slots.size), 0);
+    codec_.seal(slot, flight.begin, flight.end - flight.begin);
 }
 
 ArqSender::Flight ArqSender::take(std::size_t max_bytes, std::uint32_t frame) noexcept {

@@ -17,7 +17,6 @@ namespace chipcell::link {
 class ArqSender {
 public:
     struct Counters {
-        runtime::Counter pdus;  ///< With a payload.
         runtime::Counter retransmitted_bytes;
         runtime::Counter ignored_acks;  ///< Impossible, or overtaken by a later one.
     };
@@ -27,9 +26,9 @@ public:
     /// Application thread. Queues as many of the bytes as there is room for, and returns how many.
     [[nodiscard]] std::size_t write(std::span<const std::uint8_t> bytes) noexcept;
 
-    /// Real-time thread. Writes the whole block: lost bytes first, then new ones, then empty PDUs.
+    /// Real-time thread. Writes one PDU: of lost bytes, or else new ones, or else an empty one.
     /// Frame numbers rise, and may skip and wrap.
-    void fill(std::span<std::uint8_t> block, std::uint32_t frame) noexcept;
+    void fill(std::span<std::uint8_t> slot, std::uint32_t frame) noexcept;
 
     /// Real-time thread. Returns false if the ack was ignored.
     bool acknowledge(const Ack& ack) noexcept;

@@ -61,7 +61,7 @@ public:
         const auto outbox = daemon_.outbox(terminal);
         if (!outbox) {
             return {StatusCode::NOT_FOUND,
-                    fmt::format("terminal {} is not attached to this daemon", terminal)};
+                    fmt::format("terminal {} is not attached, or has no link this way", terminal)};
         }
 
         Outbox::Transfer transfer(*outbox, [context] { return context->IsCancelled(); });
@@ -85,10 +85,10 @@ public:
 
     grpc::Status Receive(grpc::ServerContext* context, const v1::ReceiveRequest* request,
                          grpc::ServerWriter<v1::ReceiveReply>* writer) override {
-        const auto inbox = daemon_.inbox(request->terminal());
-        if (!inbox) {
+        Inbox* const inbox = daemon_.inbox(request->terminal());
+        if (inbox == nullptr) {
             return {StatusCode::NOT_FOUND,
-                    fmt::format("this daemon does not host terminal {}", request->terminal())};
+                    fmt::format("this daemon has no terminal {}", request->terminal())};
         }
         Inbox::Reader reader(*inbox);
         if (!reader) {

@@ -20,8 +20,8 @@ public:
     virtual void describe(v1::Status& status) = 0;
 
     /// Null if this daemon cannot send to, or receive for, that terminal.
-    virtual std::shared_ptr<Outbox> outbox(std::uint32_t /*terminal*/) { return nullptr; }
-    virtual std::shared_ptr<Inbox> inbox(std::uint32_t /*terminal*/) { return nullptr; }
+    virtual std::shared_ptr<Outbox> outbox(std::uint32_t terminal) = 0;
+    virtual Inbox* inbox(std::uint32_t terminal) = 0;
 };
 
 /// Serves control.proto for either daemon, from construction to destruction.

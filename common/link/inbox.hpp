@@ -7,6 +7,7 @@
 
 #include "link/arq_receiver.hpp"
 #include "link/transfer.hpp"
+#include "runtime/counter.hpp"
 
 namespace chipcell::link {
 

@@ -17,6 +17,120 @@ int in_range(std::string_view field, std::int64_t value, int min, int max) {
     return static_cast<int>(value);
 }
 
+float between(std::string_view field, float value, float min, float max) {
+    if (!(value >= min && value <= max)) {
+        throw MalformedMessage(
+            fmt::format("{} is {}; it must be {} to {}", field, value, min, max));
+    }
+    return value;
+}
+
+int index_of(std::string_view name, std::span<const std::string_view> names) {
+    const auto found = std::ranges::find(names, name);
+    if (found == names.end()) {
+        throw MalformedMessage(fmt::format("this terminal does not know the waveform \"{}\"",
+                                           runtime::printable(name)));
+    }
+    return static_cast<int>(found - names.begin());
+}
+
+// On the wire, an enumeration keeps 0 for "unspecified".
+template <typename Wire, typename Enum>
+Wire to_wire(Enum value) {
+    return static_cast<Wire>(static_cast<int>(value) + 1);
+}
+
+template <typename Enum>
+Enum from_wire(std::string_view field, int value, int last) {
+    return static_cast<Enum>(in_range(field, value, 1, last) - 1);
+}
+
+void encode_coding(const waveform::Coding& coding, v1::Coding& message) {
+    message.set_modulation(to_wire<v1::Modulation>(coding.modulation));
+    message.set_code_rate(to_wire<v1::CodeRate>(coding.code_rate));
+    message.set_slot_bytes(coding.slot_bytes);
+    message.set_sep(coding.sep);
+}
+
+waveform::Coding decode_coding(const v1::Coding& message) {
+    return {from_wire<dsp::Modulation>("modulation", message.modulation(), v1::Modulation_MAX),
+            from_wire<coding::CodeRate>("code_rate", message.code_rate(), v1::CodeRate_MAX),
+            message.slot_bytes() == 0
+                ? 0
+                : in_range("slot_bytes", message.slot_bytes(), min_slot_bytes, max_slot_bytes),
+            between("sep", message.sep(), 0, 1)};
+}
+
+void encode_uplink(const waveform::UplinkGrant& grant, v1::UplinkGrant& message) {
+    if (grant.ranging_frame) {
+        message.set_ranging_frame(*grant.ranging_frame);
+    } else {
+        message.mutable_subcarriers()->set_first(grant.first);
+        message.mutable_subcarriers()->set_stride(grant.stride);
+        message.mutable_subcarriers()->set_count(grant.width);
+        encode_coding(grant.coding, *message.mutable_coding());
+    }
+    message.set_advance(grant.advance);
+    message.set_carrier_hz(grant.carrier_hz);
+    message.set_power_dbfs(grant.power_dbfs);
+}
+
+waveform::UplinkGrant decode_uplink(const v1::UplinkGrant& message,
+                                    const air::FrameFormat& format) {
+    const waveform::UplinkBand band(format);
+    waveform::UplinkGrant grant;
+    if (message.has_ranging_frame()) {
+        grant.ranging_frame =
+            in_range("ranging_frame", message.ranging_frame(), 0, max_epoch_frames - 1);
+    } else {
+        const v1::Subcarriers& subcarriers = message.subcarriers();
+        grant.first = in_range("the first subcarrier", subcarriers.first(), 0, band.size() - 1);
+        grant.stride = in_range("the stride", subcarriers.stride(), 1, band.size());
+        grant.width = in_range("the subcarrier count", subcarriers.count(), 1,
+                               (band.size() - 1 - grant.first) / grant.stride + 1);
+        if (!band.is_width(grant.width)) {
+            throw MalformedMessage(fmt::format("{} subcarriers is no uplink width", grant.width));
+        }
+        grant.coding = decode_coding(message.coding());
+    }
+    const auto frame = static_cast<float>(format.frame_samples());
+    constexpr float max_hz = waveform::UplinkBand::max_correction_hz;
+    grant.advance = between("advance", message.advance(), -frame, frame);
+    grant.carrier_hz = between("carrier_hz", message.carrier_hz(), -max_hz, max_hz);
+    grant.power_dbfs =
+        between("power_dbfs", message.power_dbfs(), -300, band.max_power_dbfs(grant) + 0.01F);
+    return grant;
+}
+
+void encode_ack(const Ack& ack, v1::Acknowledgement& message) {
+    message.set_frame(ack.last_frame);
+    message.set_received(ack.cumulative);
+    message.set_limit(ack.limit);
+    std::uint32_t position = 0;
+    for (const Ack::Range range : std::span(ack.ranges).first(ack.range_count)) {
+        message.add_runs(range.begin - position);
+        message.add_runs(range.end - range.begin);
+        position = range.end;
+    }
+}
+
+// Only the shape is checked here. The ARQ ignores an acknowledgement that cannot be true.
+void decode_ack(const v1::Acknowledgement& message, Ack& ack) {
+    ack.last_frame = message.frame();
+    ack.cumulative = message.received();
+    ack.limit = message.limit();
+    ack.range_count =
+        in_range("the number of runs", message.runs_size(), 0, 2 * Ack::max_ranges) / 2;
+    if (message.runs_size() % 2 != 0) {
+        throw MalformedMessage("the number of runs is odd; they must come in pairs");
+    }
+    std::uint32_t position = 0;
+    for (int i = 0; i < message.runs_size(); i += 2) {
+        ack.ranges[i / 2].begin = position += message.runs(i);
+        ack.ranges[i / 2].end = position += message.runs(i + 1);
+    }
+}
+
 }  // namespace
 
 void encode(const CellInfo& cell, v1::Cell& message) {
@@ -27,23 +141,23 @@ void encode(const CellInfo& cell, v1::Cell& message) {
     message.set_csi_bits(cell.parameters.csi_bits);
     message.set_signature_degree(cell.parameters.signature_degree);
     message.set_signature_seed(cell.parameters.signature_seed);
+    message.set_uplink(std::string(waveform::uplink_names[static_cast<int>(cell.uplink)]));
+    message.set_uplink_lead_frames(cell.uplink_lead_frames);
 }
 
 CellInfo decode(const v1::Cell& message) {
-    const auto names = waveform::downlink_names();
-    const auto name = std::ranges::find(names, std::string_view(message.waveform()));
-    if (name == names.end()) {
-        throw MalformedMessage(fmt::format("this terminal does not know the waveform \"{}\"",
-                                           runtime::printable(message.waveform())));
-    }
     CellInfo cell;
     cell.id = in_range("the cell's id", message.id(), 0, 0xffff);
     cell.epoch_frames = in_range("epoch_frames", message.epoch_frames(), 1, max_epoch_frames);
     cell.report_lead_frames = in_range("report_lead_frames", message.report_lead_frames(), 1, 255);
-    cell.parameters = {static_cast<int>(name - names.begin()),
+    cell.parameters = {index_of(message.waveform(), waveform::downlink_names()),
                        in_range("csi_bits", message.csi_bits(), 1, 32),
                        in_range("signature_degree", message.signature_degree(), 1, air::group_size),
                        message.signature_seed()};
+    cell.uplink =
+        static_cast<waveform::UplinkWaveform>(index_of(message.uplink(), waveform::uplink_names));
+    cell.uplink_lead_frames =
+        in_range("uplink_lead_frames", message.uplink_lead_frames(), 2, max_uplink_lead_frames);
     return cell;
 }
 
@@ -51,28 +165,31 @@ void encode(const waveform::Grant& grant, int groups, v1::Grant& message) {
     message.set_epoch(grant.epoch);
     message.set_report(grant.report);
     message.mutable_streams()->Add(grant.streams.begin(), grant.streams.begin() + groups);
-    message.set_modulation(static_cast<v1::Modulation>(static_cast<int>(grant.modulation) + 1));
-    message.set_modulo(grant.modulo);
     message.mutable_amplitudes()->Add(grant.amplitudes.begin(), grant.amplitudes.begin() + groups);
-    message.set_link_bytes(grant.link_bytes);
+    encode_coding(grant.coding, *message.mutable_coding());
+    message.set_landing(to_wire<v1::Landing>(grant.landing));
+    if (grant.uplink.ranging_frame || grant.uplink.width > 0) {
+        encode_uplink(grant.uplink, *message.mutable_uplink());
+    }
 }
 
-waveform::Grant decode(const v1::Grant& message, int groups) {
+waveform::Grant decode(const v1::Grant& message, const air::FrameFormat& format) {
+    const int groups = format.groups();
     waveform::Grant grant{.epoch = message.epoch(), .report = message.report()};
     in_range("the number of stream masks", message.streams_size(), groups, groups);
-    std::ranges::copy(message.streams(), grant.streams.begin());
-    grant.modulation = static_cast<dsp::Modulation>(
-        in_range("modulation", message.modulation(), 1, dsp::modulation_names.size()) - 1);
-    grant.modulo = message.modulo();
     in_range("the number of amplitudes", message.amplitudes_size(), groups, groups);
     for (int group = 0; group < groups; ++group) {
-        const float amplitude = grant.amplitudes[group] = message.amplitudes(group);
-        if (grant.streams[group] != 0 && !(std::isnormal(amplitude) && amplitude > 0)) {
-            throw MalformedMessage(
-                fmt::format("an amplitude is {}; it must be above 0", amplitude));
+        grant.streams[group] = message.streams(group);
+        if (grant.streams[group] != 0) {
+            grant.amplitudes[group] =
+                between("an amplitude", message.amplitudes(group), 1e-20F, 1e20F);
         }
     }
-    grant.link_bytes = in_range("link_bytes", message.link_bytes(), 0, grant.block_bytes());
+    grant.coding = decode_coding(message.coding());
+    grant.landing = from_wire<waveform::Landing>("landing", message.landing(), v1::Landing_MAX);
+    if (message.has_uplink()) {
+        grant.uplink = decode_uplink(message.uplink(), format);
+    }
     return grant;
 }
 
@@ -94,33 +211,25 @@ void decode(const v1::Report& message, int csi_bytes, waveform::ChannelReport& r
     }
 }
 
-void encode(const Ack& ack, v1::Acknowledgement& message) {
-    message.set_frame(ack.last_frame);
-    message.set_received(ack.cumulative);
-    message.set_limit(ack.limit);
-    std::uint32_t position = 0;
-    for (const Ack::Range range : std::span(ack.ranges).first(ack.range_count)) {
-        message.add_runs(range.begin - position);
-        message.add_runs(range.end - range.begin);
-        position = range.end;
+template <typename Message>
+void encode_acks(const Acks& acks, Message& message) {
+    for (const Ack& ack : acks) {
+        encode_ack(ack, *message.add_acknowledgements());
     }
 }
 
-// Only the shape is checked here. The ARQ ignores an acknowledgement that cannot be true.
-void decode(const v1::Acknowledgement& message, Ack& ack) {
-    ack.last_frame = message.frame();
-    ack.cumulative = message.received();
-    ack.limit = message.limit();
-    ack.range_count =
-        in_range("the number of runs", message.runs_size(), 0, 2 * Ack::max_ranges) / 2;
-    if (message.runs_size() % 2 != 0) {
-        throw MalformedMessage("the number of runs is odd; they must come in pairs");
-    }
-    std::uint32_t position = 0;
-    for (int i = 0; i < message.runs_size(); i += 2) {
-        ack.ranges[i / 2].begin = position += message.runs(i);
-        ack.ranges[i / 2].end = position += message.runs(i + 1);
+template <typename Message>
+void decode_acks(const Message& message, Acks& acks) {
+    in_range("the number of acknowledgements", message.acknowledgements_size(), flow_count,
+             flow_count);
+    for (int flow = 0; flow < flow_count; ++flow) {
+        decode_ack(message.acknowledgements(flow), acks[flow]);
     }
 }
+
+template void encode_acks(const Acks&, v1::Report&);
+template void encode_acks(const Acks&, v1::UplinkAcknowledgements&);
+template void decode_acks(const v1::Report&, Acks&);
+template void decode_acks(const v1::UplinkAcknowledgements&, Acks&);
 
 }  // namespace chipcell::link

@@ -1,10 +1,10 @@
 #pragma once
 
-#include "link/arq.hpp"
+#include "link/ends.hpp"
 #include "waveform/downlink.hpp"
+#include "waveform/uplink.hpp"
 
 namespace chipcell::v1 {
-class Acknowledgement;
 class Cell;
 class Grant;
 class Report;
@@ -22,6 +22,7 @@ public:
 inline constexpr int max_terminal_id = 65535;
 inline constexpr std::size_t max_terminal_name_bytes = 64;
 inline constexpr int max_epoch_frames = 64;
+inline constexpr int max_uplink_lead_frames = 16;
 
 /// What a terminal is told of the cell when it attaches.
 struct CellInfo {
@@ -29,6 +30,8 @@ struct CellInfo {
     int epoch_frames = 4;
     int report_lead_frames = 6;
     waveform::CellParameters parameters;
+    waveform::UplinkWaveform uplink = waveform::UplinkWaveform::scfdma;
+    int uplink_lead_frames = 3;
 };
 
 /// Whether a report's noise figure is one that a base station takes.
@@ -40,12 +43,15 @@ void encode(const CellInfo& cell, v1::Cell& message);
 CellInfo decode(const v1::Cell& message);
 
 void encode(const waveform::Grant& grant, int groups, v1::Grant& message);
-waveform::Grant decode(const v1::Grant& message, int groups);
+waveform::Grant decode(const v1::Grant& message, const air::FrameFormat& format);
 
 void encode(const waveform::ChannelReport& report, v1::Report& message);
 void decode(const v1::Report& message, int csi_bytes, waveform::ChannelReport& report);
 
-void encode(const Ack& ack, v1::Acknowledgement& message);
-void decode(const v1::Acknowledgement& message, Ack& ack);
+/// `Message` is a v1::Report or a v1::UplinkAcknowledgements.
+template <typename Message>
+void encode_acks(const Acks& acks, Message& message);
+template <typename Message>
+void decode_acks(const Message& message, Acks& acks);
 
 }  // namespace chipcell::link

@@ -1,10 +1,7 @@
 #include "link/pdu.hpp"
 
-#include <fmt/core.h>
-
 #include <algorithm>
 #include <array>
-#include <stdexcept>
 
 #include "coding/crc.hpp"
 #include "link/big_endian.hpp"
@@ -21,16 +18,9 @@ static_assert(largest_slot - pdu_overhead_bytes <= 256, "a short payload's lengt
 
 }  // namespace
 
-PduCodec::PduCodec(std::uint32_t session, int slot_bytes)
-    : session_(session), slot_bytes_(slot_bytes) {
-    if (slot_bytes < min_slot_bytes || slot_bytes > max_slot_bytes) {
-        throw std::invalid_argument(fmt::format("slot_bytes = {} is not supported; use {} to {}",
-                                                slot_bytes, min_slot_bytes, max_slot_bytes));
-    }
-}
-
-Slots PduCodec::cut(std::size_t block_bytes) const noexcept {
-    const std::size_t nearest_count = (block_bytes + slot_bytes_ / 2) / slot_bytes_;
+Slots cut_block(std::size_t block_bytes, int slot_bytes) noexcept {
+    const std::size_t nominal = std::clamp(slot_bytes, min_slot_bytes, max_slot_bytes);
+    const std::size_t nearest_count = (block_bytes + nominal / 2) / nominal;
     const std::size_t size = block_bytes / std::max<std::size_t>(nearest_count, 1);
     return size > pdu_overhead_bytes ? Slots{block_bytes / size, size} : Slots{};
 }

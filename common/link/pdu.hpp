@@ -36,9 +36,18 @@ inline constexpr int max_slot_bytes = 160;
 struct Slots {
     std::size_t count = 0;
     std::size_t size = 0;
-
-    std::size_t payload_bytes() const noexcept { return count * (size - pdu_overhead_bytes); }
 };
+
+Slots cut_block(std::size_t block_bytes, int slot_bytes) noexcept;
+
+/// Calls visit(slot) for each slot of a block.
+template <typename Byte, typename Visit>
+void for_each_slot(std::span<Byte> block, int slot_bytes, const Visit& visit) {
+    const Slots slots = cut_block(block.size(), slot_bytes);
+    for (std::size_t index = 0; index < slots.count; ++index) {
+        visit(block.subspan(index * slots.size, slots.size));
+    }
+}
 
 struct Pdu {
     std::uint32_t offset = 0;  ///< Modulo 2^23.
@@ -48,24 +57,21 @@ struct Pdu {
 /// The PDU format of one session.
 class PduCodec {
 public:
-    PduCodec(std::uint32_t session, int slot_bytes);
-
-    Slots cut(std::size_t block_bytes) const noexcept;
+    explicit PduCodec(std::uint32_t session) : session_(session) {}
 
     static std::span<std::uint8_t> payload_area(std::span<std::uint8_t> slot) noexcept;
 
-    /// Completes a slot from cut() whose payload area starts with `length` bytes of payload.
+    /// Completes a slot whose payload area starts with `length` bytes of payload.
     void seal(std::span<std::uint8_t> slot, std::uint64_t offset,
               std::size_t length) const noexcept;
 
-    /// The PDU in a slot from cut(), unless it is damaged or from another session.
+    /// The PDU in a slot, unless it is damaged or from another session.
     std::optional<Pdu> open(std::span<const std::uint8_t> slot) const noexcept;
 
 private:
     std::uint32_t checksum(std::span<const std::uint8_t> slot) const noexcept;
 
     std::uint32_t session_;
-    std::size_t slot_bytes_;
 };
 
 }  // namespace chipcell::link

@@ -13,11 +13,14 @@ void RadioSettings::declare(runtime::Settings& settings) {
                     "In hertz; the same in the whole cell");
     settings.real("radio.frequency_hz", frequency_hz, 20e6, 100e9,
                   "The downlink's carrier; 915e6 if not given");
+    settings.real("radio.uplink_frequency_hz", uplink_frequency_hz, 10e6, 100e9,
+                  "The uplink's carrier; 10 MHz below the downlink's if not given");
     settings.real("radio.rx_gain_db", rx_gain_db, -100, 120, "Receive gain");
+    settings.real("radio.tx_gain_db", tx_gain_db, -100, 120, "Transmit gain");
 }
 
-bool RadioSettings::is_emulated() const {
-    return SoapySDR::KwargsFromString(device)["driver"] == "chipcell";
+bool RadioSettings::may_transmit(const std::optional<double>& frequency) const {
+    return (frequency && tx_gain_db) || SoapySDR::KwargsFromString(device)["driver"] == "chipcell";
 }
 
 Radio open_radio(const RadioConfig& config) {

@@ -40,8 +40,8 @@ struct User {
     precoding::SepTarget target;
     float margin_db = 0;
     Grant grant;
-    /// The current frame's grant.block_bytes().
-    std::span<const std::uint8_t> block;
+    /// The current frame's block, in levels: by data symbol, then by group and stream.
+    std::span<const Complex> symbols;
 };
 
 struct EpochPlan {
@@ -76,8 +76,12 @@ public:
     /// The length of a valid report's CSI. From any thread.
     virtual int csi_bytes() const noexcept = 0;
 
+    /// The power that each stream may have, over the noise, for a nearly full cell to stay within
+    /// the budget. Link adaptation chooses by it.
+    virtual double affordable_snr_db(const ChannelReport& report) const noexcept = 0;
+
     /// The grants come with the streams that the scheduler dealt. Takes back those that cannot be
-    /// served, and sets the report, modulation and amplitude of each.
+    /// served, and sets the report, amplitudes and landing of each.
     virtual EpochPlan plan(std::uint32_t epoch, std::span<User> users) noexcept = 0;
 
     /// Writes one frame's data part, for the users of the last plan.
@@ -95,9 +99,9 @@ public:
     /// Describes the channel as it is expected `frames_ahead` of the last frame observed.
     virtual void report(float frames_ahead, ChannelReport& report) noexcept = 0;
 
-    /// Decides the grant.block_bytes() of `block`. False if the grant names an unknown report.
+    /// Gives the block's symbols, in levels and noise. False if the grant names an unknown report.
     virtual bool receive(const air::ReceivedFrame& frame, const Grant& grant,
-                         std::span<std::uint8_t> block) noexcept = 0;
+                         std::span<Complex> symbols) noexcept = 0;
 };
 
 std::span<const std::string_view> downlink_names();

@@ -3,9 +3,10 @@
 #include <array>
 #include <bit>
 #include <cstdint>
+#include <optional>
 
 #include "air/frame_format.hpp"
-#include "dsp/qam.hpp"
+#include "waveform/block_codec.hpp"
 
 /// The two halves of the feedback loop. Both have a fixed size, so that real-time threads can pass
 /// them through queues. link.proto describes the fields.
@@ -20,14 +21,43 @@ struct ChannelReport {
     std::array<std::uint8_t, max_csi_bytes> csi{};
 };
 
+/// How a block's symbols carry bytes, on either link.
+struct Coding {
+    dsp::Modulation modulation = dsp::Modulation::qam4;
+    coding::CodeRate code_rate = coding::CodeRate::none;
+    /// The nominal size of a PDU; 0 if the whole block is test pattern.
+    int slot_bytes = 0;
+    /// The raw error rate that the power is chosen for.
+    float sep = 0;
+
+    BlockFormat format(int width, Landing landing) const {
+        return {width * air::data_symbols, modulation, code_rate, landing, slot_bytes > 0};
+    }
+};
+
+struct UplinkGrant {
+    /// Send the ranging burst, in this frame of the epoch alone, and nothing else.
+    std::optional<int> ranging_frame;
+    /// Subcarriers first, first + stride, ... of the uplink's band. None if `width` is 0.
+    int first = 0;
+    int stride = 1;
+    int width = 0;
+    Coding coding;
+    float advance = 0;  ///< samples
+    float carrier_hz = 0;
+    float power_dbfs = 0;  ///< of one subcarrier
+
+    BlockFormat block() const { return coding.format(width, Landing::point); }
+};
+
 struct Grant {
     std::uint32_t epoch = 0;
     std::uint32_t report = 0;
     std::array<std::uint32_t, air::max_groups> streams{};
-    dsp::Modulation modulation = dsp::Modulation::qam4;
-    bool modulo = false;
     std::array<float, air::max_groups> amplitudes{};
-    int link_bytes = 0;
+    Coding coding{};
+    Landing landing = Landing::point;
+    UplinkGrant uplink{};
 
     int stream_count() const {
         int count = 0;
@@ -37,14 +67,20 @@ struct Grant {
         return count;
     }
 
-    /// The terminal's symbols in one frame, and the bytes that they make.
-    int block_symbols() const { return stream_count() * air::data_symbols; }
-    int block_bytes() const { return block_symbols() * dsp::bits_per_symbol(modulation) / 8; }
+    BlockFormat block() const { return coding.format(stream_count(), landing); }
 };
 
-/// The block of a terminal that has a whole cell in 64-QAM.
-inline int max_block_bytes(const air::FrameFormat& format) {
-    return format.groups() * air::group_size * air::data_symbols * 6 / 8;
+enum class Link : std::uint8_t { down, up };
+
+/// Seeds a block's test pattern and scrambling.
+constexpr std::uint64_t block_key(Link link, int terminal, std::uint32_t frame) {
+    return std::uint64_t{static_cast<std::uint8_t>(link)} << 48 |
+           static_cast<std::uint64_t>(terminal) << 32 | frame;
+}
+
+/// The block of a terminal that has a whole link to itself.
+inline int max_block_symbols(const air::FrameFormat& format) {
+    return format.groups() * air::group_size * air::data_symbols;
 }
 
 /// Calls visit(index) for each set bit, lowest first.

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "dsp/bits.hpp"
 #include "dsp/kernels.hpp"
 
 namespace chipcell::waveform {
@@ -23,8 +22,7 @@ SepReceiver::SepReceiver(const air::FrameFormat& format, const CellParameters& c
       predictor_(format.tones()),
       levels_(format.data_tones().size()),
       magnitudes_(format.data_tones().size()),
-      chips_(air::group_size),
-      streams_(format.data_tones().size()) {
+      chips_(air::group_size) {
     for (SentReport& report : sent_) {
         report.csi.resize(quantiser_.packed_bytes(static_cast<int>(levels_.size())));
     }
@@ -75,11 +73,12 @@ void SepReceiver::realign(const air::ReceivedFrame& frame, int index, Series& ou
 }
 
 bool SepReceiver::receive(const air::ReceivedFrame& frame, const Grant& grant,
-                          std::span<std::uint8_t> block) noexcept {
+                          std::span<Complex> symbols) noexcept {
     if (!recall(grant.report)) {
         return false;
     }
-    std::size_t streams = 0;
+    const int width = grant.stream_count();
+    int column = 0;
     for (int group = 0; group < format_.groups(); ++group) {
         std::uint32_t realigned = 0;
         for_each_bit(grant.streams[group], [&](int stream) {
@@ -90,21 +89,15 @@ bool SepReceiver::receive(const air::ReceivedFrame& frame, const Grant& grant,
             realigned |= used;
 
             const auto signature = signatures_.values(grant.epoch, group, stream);
-            Series& sum = streams_[streams++];
-            sum = {};
+            Series sum{};
             for_each_bit(used, [&](int chip) {
                 dsp::accumulate(chips_[chip], signature[chip] / grant.amplitudes[group], sum);
             });
+            for (int symbol = 0; symbol < air::data_symbols; ++symbol) {
+                symbols[symbol * width + column] = sum[symbol];
+            }
+            ++column;
         });
-    }
-
-    dsp::BitWriter bits(block);
-    for (int symbol = 0; symbol < air::data_symbols; ++symbol) {
-        for (const Series& stream : std::span(streams_).first(streams)) {
-            const Complex value =
-                grant.modulo ? dsp::fold(stream[symbol], grant.modulation) : stream[symbol];
-            bits.put(dsp::decide(value, grant.modulation), dsp::bits_per_symbol(grant.modulation));
-        }
     }
     return true;
 }

@@ -18,7 +18,7 @@ public:
     void observe(const air::ReceivedFrame& frame) noexcept override;
     void report(float frames_ahead, ChannelReport& report) noexcept override;
     bool receive(const air::ReceivedFrame& frame, const Grant& grant,
-                 std::span<std::uint8_t> block) noexcept override;
+                 std::span<Complex> symbols) noexcept override;
 
 private:
     /// One chip's or one stream's values through a frame.
@@ -47,7 +47,6 @@ private:
 
     std::vector<float> magnitudes_;
     std::vector<Series> chips_;
-    std::vector<Series> streams_;
 };
 
 }  // namespace chipcell::waveform

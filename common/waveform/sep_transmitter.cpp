@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <numeric>
 
-#include "dsp/bits.hpp"
 #include "dsp/kernels.hpp"
 #include "dsp/random.hpp"
 
@@ -20,6 +19,13 @@ constexpr double headroom_db = 1.5;
 /// The amplitude of the noise that the precoder must overcome, in the transmitter's units.
 float noise_amplitude(const User& user) {
     return std::pow(10.0F, (user.report->noise_dbfs + user.margin_db) / 20);
+}
+
+Landing landing_of(precoding::PrecoderKind kind) {
+    if (precoding::uses_modulo(kind)) {
+        return Landing::replica;
+    }
+    return kind == precoding::PrecoderKind::zf ? Landing::point : Landing::region;
 }
 
 }  // namespace
@@ -61,6 +67,24 @@ int SepTransmitter::Group::costliest_row() const noexcept {
     return costliest;
 }
 
+/// The costliest stream of the user whose streams cost most together. Shedding those shares the
+/// budget fairly: a distant terminal gets fewer streams, rather than none.
+int SepTransmitter::Group::greediest_row(std::span<const double> costs) const noexcept {
+    std::pair<double, double> worst;
+    int greediest = 0;
+    for (int row = 0; row < std::ssize(rows); ++row) {
+        std::pair<double, double> cost{0, costs[row]};
+        for (int other = 0; other < std::ssize(rows); ++other) {
+            cost.first += rows[other].user == rows[row].user ? costs[other] : 0;
+        }
+        if (cost > worst) {
+            worst = cost;
+            greediest = row;
+        }
+    }
+    return greediest;
+}
+
 /// The mean |x|² of one frame of random symbols.
 double SepTransmitter::Group::probe_power(std::uint32_t epoch) noexcept {
     dsp::Random random(epoch);
@@ -92,6 +116,14 @@ SepTransmitter::SepTransmitter(const air::FrameFormat& format, const CellParamet
 
 int SepTransmitter::csi_bytes() const noexcept {
     return quantiser_.packed_bytes(static_cast<int>(magnitudes_.size()));
+}
+
+double SepTransmitter::affordable_snr_db(const ChannelReport& report) const noexcept {
+    // The last quarter of the streams costs more than a step in modulation, so it is left to
+    // shedding. Up to there, fading and interference take about 7 dB.
+    constexpr double streams = 0.75 * group_size;
+    constexpr double loss_db = 7;
+    return to_db(group_budget_ / streams) - loss_db - report.noise_dbfs;
 }
 
 EpochPlan SepTransmitter::plan(std::uint32_t epoch, std::span<User> users) noexcept {
@@ -155,20 +187,20 @@ void SepTransmitter::fit(Group& group, std::uint32_t epoch) const noexcept {
             return;
         }
 
-        // The costliest go first. Near full load, each one's going makes all others much cheaper,
-        // so a round aims at only a part of the excess.
+        // Near full load, each stream's going makes all others much cheaper, so a round aims at
+        // only a part of the excess.
         std::array<double, group_size> shares{};
         for (int row = 0; row < std::ssize(group.rows); ++row) {
             shares[row] = group.precoder.zf_power(row) / zf_power;
         }
         double wanted = (1 - group_budget_ / power) / 4;
         do {
-            auto* const costliest = std::ranges::max_element(shares);
-            wanted -= *costliest;
-            group.shed(static_cast<int>(costliest - shares.begin()));
-            *std::shift_left(costliest, shares.end(), 1) = 0;
+            const int row = group.greediest_row(shares);
+            wanted -= shares[row];
+            group.shed(row);
+            std::shift_left(shares.begin() + row, shares.end(), 1);
             ++group.plan.shed_for_power;
-        } while (wanted > 0);
+        } while (wanted > 0 && !group.rows.empty());
     }
 }
 
@@ -178,8 +210,7 @@ void SepTransmitter::complete_grants(std::span<User> users) noexcept {
     for (int index = 0; index < std::ssize(users); ++index) {
         User& user = users[index];
         user.grant.streams = {};
-        user.grant.modulo = precoding::uses_modulo(kind_);
-        user.grant.modulation = user.target.modulation();
+        user.grant.landing = landing_of(kind_);
         for (int number = 0; number < format_.groups(); ++number) {
             Group& group = groups_[number];
             const int rows = static_cast<int>(group.rows.size());
@@ -198,12 +229,10 @@ FrameCost SepTransmitter::transmit(std::span<const User> users, air::FrameBuilde
     for (const User& user : users) {
         const auto own = lanes.first(user.grant.stream_count());
         lanes = lanes.subspan(own.size());
-        const dsp::Modulation modulation = user.grant.modulation;
-        dsp::BitReader bits(user.block);
+        auto next = user.symbols.begin();
         for (int symbol = 0; symbol < data_symbols; ++symbol) {
             for (const Lane& lane : own) {
-                lane.first[symbol * lane.stride] =
-                    dsp::symbol_of(bits.take(dsp::bits_per_symbol(modulation)), modulation);
+                lane.first[symbol * lane.stride] = *next++;
             }
         }
     }

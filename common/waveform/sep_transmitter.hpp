@@ -13,6 +13,7 @@ public:
                    const TransmitterOptions& options, dsp::Executor& workers);
 
     int csi_bytes() const noexcept override;
+    double affordable_snr_db(const ChannelReport& report) const noexcept override;
     EpochPlan plan(std::uint32_t epoch, std::span<User> users) noexcept override;
     FrameCost transmit(std::span<const User> users, air::FrameBuilder& frame) noexcept override;
 
@@ -29,6 +30,7 @@ private:
         precoding::PrecodeReport precode() noexcept;
         double orthogonal_power() const noexcept;
         int costliest_row() const noexcept;
+        int greediest_row(std::span<const double> costs) const noexcept;
         double probe_power(std::uint32_t epoch) noexcept;
 
         std::vector<Row> rows;

@@ -18,12 +18,15 @@ struct DemoOptions {
     struct Assignment {
         std::string flag;
         std::string text;
+        bool is_default = false;
     };
 
     std::vector<Assignment> assignments;
     double duration_seconds = 10;
     std::string send;
+    std::string send_up;
     std::string receive_folder;
+    bool tun = false;
     bool json = false;
 };
 

@@ -1,9 +1,12 @@
 
+#include <deque>
+
 #include "deploy/cli/commands.hpp"
 #include "deploy/cli/figures.hpp"
 #include "deploy/cli/local_cell.hpp"
 #include "deploy/cli/report.hpp"
 #include "deploy/cli/transfer.hpp"
+#include "link/namespaces.hpp"
 #include "runtime/event_loop.hpp"
 #include "runtime/rpc.hpp"
 
@@ -31,7 +34,13 @@ void configure(CellSettings& settings, const DemoOptions& options) {
     listen("ms.control.listen", settings.host().control_address);
     settings.set("cell.test_pattern=true");
     settings.set("log.level=warning");
-    for (const auto& [flag, text] : options.assignments) {
+    // The demo shows what its flags say, so it adapts only for IP, and only what they leave open.
+    const bool pinned = std::ranges::any_of(options.assignments, [](const auto& assignment) {
+        return !assignment.is_default &&
+               (assignment.flag == "--modulation" || assignment.flag == "--sep");
+    });
+    settings.set(fmt::format("adaptation.enabled={}", options.tun && !pinned));
+    for (const auto& [flag, text, is_default] : options.assignments) {
         try {
             settings.set(text);
         } catch (const runtime::InputError& error) {
@@ -41,6 +50,48 @@ void configure(CellSettings& settings, const DemoOptions& options) {
     }
     settings.base_station().check();
     settings.host().check();
+    if (settings.base_station().cell.uplink.waveform == waveform::UplinkWaveform::none) {
+        settings.set("radio.transmit=false");
+    }
+    if (!settings.host().transmit && (options.tun || !options.send_up.empty())) {
+        throw runtime::InputError("--tun and --send-up need an uplink");
+    }
+}
+
+void check_files(const DemoOptions& options) {
+    namespace fs = std::filesystem;
+    if (options.send.empty() && options.send_up.empty() && !options.receive_folder.empty()) {
+        throw runtime::InputError("--receive-dir needs --send or --send-up");
+    }
+    for (const std::string& file : {options.send, options.send_up}) {
+        if (!file.empty()) {
+            CheckedTransfer::check(file, options.receive_folder);
+        }
+    }
+    if (!options.receive_folder.empty() &&
+        fs::path(options.send).filename() == fs::path(options.send_up).filename() &&
+        !fs::equivalent(options.send, options.send_up)) {
+        throw runtime::InputError(
+            "--send and --send-up have one name, so one would replace the other");
+    }
+}
+
+/// Without the privilege it says what is needed, and the demo goes on without IP.
+std::deque<link::NetworkNamespace> make_namespaces(CellSettings& settings) {
+    std::deque<link::NetworkNamespace> namespaces;
+    try {
+        namespaces.emplace_back("chipcell-bs");
+        for (int i = 0; i < settings.host().count; ++i) {
+            namespaces.emplace_back(fmt::format("chipcell-ms{}", settings.host().first_id + i));
+        }
+    } catch (const std::runtime_error& error) {
+        runtime::log_error("--tun: {}; going on without IP", error.what());
+        return {};
+    }
+    settings.set("ip.enabled=true");
+    settings.set("bs.ip.namespace=chipcell-bs");
+    settings.set("ms.ip.namespace=chipcell-ms{id}");
+    return namespaces;
 }
 
 class Demo {
@@ -56,16 +107,26 @@ public:
           first_(sample()),
           shown_(first_),
           last_(first_) {
+        for (const auto& [file, up] : {std::pair{options.send, false}, {options.send_up, true}}) {
+            if (!file.empty()) {
+                deliveries_.emplace_back(file, up ? host_ : base_station_,
+                                         up ? base_station_ : host_);
+            }
+        }
+        if (!options.json && settings.host().ip.enabled) {
+            fmt::print("IP is up; try: ip netns exec chipcell-ms{} ping 10.45.0.1\n",
+                       settings.host().first_id);
+        }
         if (!options.json) {
             fmt::print("{} terminals on the emulator; watch with: chipcell status --address {}\n\n",
                        settings.host().count, settings.base_station().control_address);
             fmt::print(row_format, "air s", "users", "streams", "SER", "target", "power dB",
-                       "ZF dB", "raw Mbit/s", "data kbit/s", "late");
+                       "ZF dB", "raw Mbit/s", "down kbit/s", "up kbit/s", "late");
         }
     }
 
     ~Demo() {
-        transfer_.reset();
+        deliveries_.clear();
         host_.process().stop();  // first, so that the terminals leave rather than lose the cell
     }
 
@@ -78,7 +139,7 @@ public:
         if (!options_.json && std::floor(last_.seconds()) > std::floor(shown_.seconds())) {
             print_row(std::exchange(shown_, last_), last_);
         }
-        return tend_transfer() && last_.seconds() >= options_.duration_seconds;
+        return tend_deliveries() && last_.seconds() >= options_.duration_seconds;
     }
 
     /// Prints the report, and throws if the run failed.
@@ -95,14 +156,16 @@ public:
                                                      terminal.id(), terminal.problem()));
             }
         }
-        if (!options_.send.empty() && !(transfer_ && transfer_->succeeded())) {
-            throw std::runtime_error(fmt::format("{} did not arrive whole", options_.send));
+        for (const Delivery& delivery : deliveries_) {
+            if (!(delivery.transfer && delivery.transfer->succeeded())) {
+                throw std::runtime_error(fmt::format("{} did not arrive whole", delivery.file));
+            }
         }
     }
 
 private:
     static constexpr std::string_view row_format =
-        "{:>6} {:>6} {:>8} {:>9} {:>8} {:>9} {:>6} {:>11} {:>12} {:>5}\n";
+        "{:>6} {:>6} {:>8} {:>9} {:>8} {:>9} {:>6} {:>11} {:>12} {:>10} {:>5}\n";
 
     struct Sample {
         v1::BaseStationStatus cell;
@@ -112,26 +175,48 @@ private:
         double seconds() const { return static_cast<double>(cell.frames()) * air::frame_seconds; }
     };
 
+    struct Delivery {
+        Delivery(std::string path, const Daemon& from, const Daemon& to)
+            : file(std::move(path)), sender(from.control()), receiver(to.control()) {}
+
+        std::uint64_t delivered() const { return transfer ? transfer->delivered() : 0; }
+        std::uint64_t corrupt() const { return transfer ? transfer->corrupt() : 0; }
+
+        std::string file;
+        const ControlClient& sender;
+        const ControlClient& receiver;
+        std::optional<CheckedTransfer> transfer;
+    };
+
+    std::uint64_t total(std::uint64_t (Delivery::*count)() const) const {
+        std::uint64_t sum = 0;
+        for (const Delivery& delivery : deliveries_) {
+            sum += (delivery.*count)();
+        }
+        return sum;
+    }
+
     Sample sample() {
         auto host = host_.status().terminal_host();
         return {base_station_.status().base_station(), std::move(host), Clock::now()};
     }
 
     /// Returns whether there is nothing left to wait for.
-    bool tend_transfer() {
-        if (options_.send.empty()) {
-            return true;
-        }
+    bool tend_deliveries() {
         const v1::HostedTerminal& terminal = last_.host.terminals(0);
-        if (!transfer_ && terminal.problem().empty()) {
-            transfer_.emplace(base_station_.control(), host_.control(), terminal.id(),
-                              options_.send, options_.receive_folder);
+        bool done = true;
+        for (Delivery& delivery : deliveries_) {
+            if (!delivery.transfer && terminal.problem().empty()) {
+                delivery.transfer.emplace(delivery.sender, delivery.receiver, terminal.id(),
+                                          delivery.file, options_.receive_folder);
+            }
+            done = done && delivery.transfer && delivery.transfer->done();
         }
-        if (std::exchange(bytes_seen_, terminal.bytes_delivered()) != terminal.bytes_delivered()) {
+        if (const std::uint64_t bytes = total(&Delivery::delivered);
+            std::exchange(bytes_seen_, bytes) != bytes) {
             progress_seconds_ = last_.seconds();
         }
-        return (transfer_ && transfer_->done()) ||
-               last_.seconds() > progress_seconds_ + transfer_patience_seconds;
+        return done || last_.seconds() > progress_seconds_ + transfer_patience_seconds;
     }
 
     void print_row(const Sample& from, const Sample& to) const {
@@ -142,8 +227,8 @@ private:
                    figure(sent.sep_target, ".1e"), figure(sent.power_dbfs - noise_dbfs_, ".1f"),
                    figure(sent.zf_power_dbfs - noise_dbfs_, ".1f"),
                    figure(sent.raw_bits_per_second / 1e6, ".2f"),
-                   figure(8e-3 * static_cast<double>(received.bytes) / sent.seconds, ".0f"),
-                   sent.late_frames);
+                   figure(sent.downlink_bits_per_second / 1e3, ".0f"),
+                   figure(sent.uplink_bits_per_second / 1e3, ".0f"), sent.late_frames);
         std::fflush(stdout);
     }
 
@@ -158,9 +243,14 @@ private:
             figure(sent.power_dbfs - noise_dbfs_, ".1f"),
             figure(sent.zf_power_dbfs - noise_dbfs_, ".1f"), last_.cell.late_frames(),
             last_.cell.frames());
-        if (transfer_) {
-            fmt::print("{} bytes of {} arrived, {} of them wrong.\n", transfer_->delivered(),
-                       runtime::printable(options_.send), transfer_->corrupt());
+        if (sent.uplink_symbols > 0) {
+            fmt::print("On the uplink: SER {}, and {} bursts late.\n",
+                       figure(ratio(sent.uplink_symbol_errors, sent.uplink_symbols), ".2e"),
+                       received.late_bursts);
+        }
+        for (const Delivery& delivery : deliveries_) {
+            fmt::print("{} bytes of {} arrived, {} of them wrong.\n", delivery.delivered(),
+                       runtime::printable(delivery.file), delivery.corrupt());
         }
     }
 
@@ -172,17 +262,18 @@ private:
         for (int i = 0; i < last_.host.terminals_size(); ++i) {
             const v1::HostedTerminal& now = last_.host.terminals(i);
             const v1::HostedTerminal& before = warm.host.terminals(i);
-            Report& user = users.emplace_back();
-            user.add("id", now.id())
+            const v1::AttachedTerminal& seen = find_terminal(last_.cell, now.id());
+            const LinkFigures up(find_terminal(warm.cell, now.id()).uplink(), seen.uplink(),
+                                 sent.seconds);
+            users.emplace_back()
+                .add("id", now.id())
                 .add("symbols", now.symbols() - before.symbols())
-                .add("symbol_errors", now.symbol_errors() - before.symbol_errors());
-            const auto& attached = last_.cell.terminals();
-            const auto seen =
-                std::find_if(attached.begin(), attached.end(),
-                             [&](const auto& other) { return other.id() == now.id(); });
-            if (seen != attached.end()) {
-                user.add("sep_target", seen->sep_target()).add("margin_db", seen->margin_db());
-            }
+                .add("symbol_errors", now.symbol_errors() - before.symbol_errors())
+                .add("sep_target", seen.downlink().sep_target())
+                .add("margin_db", seen.downlink().margin_db())
+                .add("uplink_symbols", up.symbols)
+                .add("uplink_symbol_errors", up.symbol_errors)
+                .add("uplink_margin_db", seen.uplink().margin_db());
         }
         return Report()
             .add("users_attached", received.terminals)
@@ -200,11 +291,15 @@ private:
             .add("ser", received.error_rate())
             .add("tx_power_db", sent.power_dbfs - noise_dbfs_)
             .add("zf_power_db", sent.zf_power_dbfs - noise_dbfs_)
+            .add("uplink_symbols", sent.uplink_symbols)
+            .add("uplink_symbol_errors", sent.uplink_symbol_errors)
+            .add("late_bursts", received.late_bursts)
+            .add("skipped_uplink_frames", last_.cell.skipped_uplink_frames())
             .add("solver", last_.cell.solver())
             .add("iterations", sent.iterations)
             .add("gap_db", sent.gap_db)
-            .add("bytes_delivered", transfer_ ? transfer_->delivered() : 0)
-            .add("bytes_corrupt", transfer_ ? transfer_->corrupt() : 0)
+            .add("bytes_delivered", total(&Delivery::delivered))
+            .add("bytes_corrupt", total(&Delivery::corrupt))
             .add("users", users);
     }
 
@@ -217,7 +312,7 @@ private:
     Sample shown_;
     Sample last_;
     std::optional<Sample> warm_;
-    std::optional<CheckedTransfer> transfer_;
+    std::deque<Delivery> deliveries_;
     std::uint64_t bytes_seen_ = 0;
     double progress_seconds_ = 0;
 };
@@ -231,11 +326,11 @@ int run_demo(const DemoOptions& options) {
     }
     CellSettings settings;
     configure(settings, options);
-    if (!options.send.empty()) {
-        CheckedTransfer::check(options.send, options.receive_folder);
-    }
+    check_files(options);
 
     runtime::EventLoop loop;
+    const auto namespaces =
+        options.tun ? make_namespaces(settings) : std::deque<link::NetworkNamespace>{};
     Demo demo(options, settings);
     loop.every(poll_period, [&] {
         if (demo.poll()) {

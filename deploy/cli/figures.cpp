@@ -6,6 +6,28 @@
 
 namespace chipcell::cli {
 
+LinkFigures::LinkFigures(const v1::LinkStatus& from, const v1::LinkStatus& to, double seconds) {
+    const v1::LinkStatus& start =
+        from.symbols() <= to.symbols() ? from : v1::LinkStatus::default_instance();
+    const auto rate = [seconds](std::uint64_t before, std::uint64_t after) {
+        return 8 * static_cast<double>(std::max(before, after) - before) / seconds;
+    };
+    symbols = to.symbols() - start.symbols();
+    symbol_errors = to.symbol_errors() - start.symbol_errors();
+    allowed_errors = to.allowed_errors() - start.allowed_errors();
+    offered_bits_per_second = rate(start.bytes_offered(), to.bytes_offered());
+    carried_bits_per_second = rate(start.bytes_carried(), to.bytes_carried());
+}
+
+const v1::AttachedTerminal& find_terminal(const v1::BaseStationStatus& cell, std::uint32_t id) {
+    const auto& terminals = cell.terminals();  // by rising id
+    const auto found =
+        std::partition_point(terminals.begin(), terminals.end(),
+                             [id](const auto& terminal) { return terminal.id() < id; });
+    return found != terminals.end() && found->id() == id ? *found
+                                                         : v1::AttachedTerminal::default_instance();
+}
+
 TransmitFigures::TransmitFigures(const v1::BaseStationStatus& from, const v1::BaseStationStatus& to)
     : frames(to.frames() - from.frames()),
       late_frames(to.late_frames() - from.late_frames()),
@@ -21,16 +43,25 @@ TransmitFigures::TransmitFigures(const v1::BaseStationStatus& from, const v1::Ba
     iterations = (to.iterations_sum() - from.iterations_sum()) / vectors;
     gap_db = to_db((to.energy() - from.energy()) / (to.energy_bound() - from.energy_bound()));
 
-    double granted = 0;
+    std::uint64_t symbols = 0;
     for (const v1::AttachedTerminal& terminal : to.terminals()) {
-        if (const auto modulation = dsp::parse_modulation(terminal.modulation())) {
-            raw_bits_per_second += terminal.streams() * air::data_symbols *
+        const v1::LinkStatus& link = terminal.downlink();
+        if (const auto modulation = dsp::parse_modulation(link.modulation())) {
+            raw_bits_per_second += link.width() * air::data_symbols *
                                    dsp::bits_per_symbol(*modulation) / air::frame_seconds;
         }
-        sep_target += terminal.streams() * terminal.sep_target();
-        granted += terminal.streams();
+
+        const v1::AttachedTerminal& before = find_terminal(from, terminal.id());
+        const LinkFigures up(before.uplink(), terminal.uplink(), seconds);
+        uplink_symbols += up.symbols;
+        uplink_symbol_errors += up.symbol_errors;
+        uplink_bits_per_second += up.carried_bits_per_second;
+        const LinkFigures down(before.downlink(), link, seconds);
+        symbols += down.symbols;
+        sep_target += down.allowed_errors;
+        downlink_bits_per_second += down.carried_bits_per_second;
     }
-    sep_target /= granted;
+    sep_target /= static_cast<double>(symbols);
 }
 
 ReceiveFigures::ReceiveFigures(const v1::TerminalHostStatus& from,
@@ -43,7 +74,7 @@ ReceiveFigures::ReceiveFigures(const v1::TerminalHostStatus& from,
         symbols += now.symbols() - before.symbols();
         symbol_errors += now.symbol_errors() - before.symbol_errors();
         ungranted_frames += now.ungranted_frames() - before.ungranted_frames();
-        bytes += now.bytes_delivered() - before.bytes_delivered();
+        late_bursts += now.late_bursts() - before.late_bursts();
     }
 }
 

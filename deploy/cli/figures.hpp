@@ -3,12 +3,28 @@
 #include <cstdint>
 
 namespace chipcell::v1 {
+class AttachedTerminal;
 class BaseStationStatus;
+class LinkStatus;
 class TerminalHostStatus;
 }  // namespace chipcell::v1
 
 /// What the daemons' counters say about the time between two statuses. A mean over nothing is NaN.
 namespace chipcell::cli {
+
+struct LinkFigures {
+    /// `from` may be of an earlier attachment; then it counts as zero.
+    LinkFigures(const v1::LinkStatus& from, const v1::LinkStatus& to, double seconds);
+
+    std::uint64_t symbols;
+    std::uint64_t symbol_errors;
+    double allowed_errors;
+    double offered_bits_per_second;
+    double carried_bits_per_second;
+};
+
+/// Terminal `id`, or a blank one if it is not attached.
+const v1::AttachedTerminal& find_terminal(const v1::BaseStationStatus& cell, std::uint32_t id);
 
 struct TransmitFigures {
     TransmitFigures(const v1::BaseStationStatus& from, const v1::BaseStationStatus& to);
@@ -28,8 +44,14 @@ struct TransmitFigures {
     double gap_db;
     /// What the streams of the last epoch carry, before headers and losses.
     double raw_bits_per_second = 0;
-    /// The mean of the terminals' targets, weighted by their streams.
+    /// The mean target of the test-pattern symbols that terminals reported on.
     double sep_target = 0;
+    /// Of all terminals' test patterns.
+    std::uint64_t uplink_symbols = 0;
+    std::uint64_t uplink_symbol_errors = 0;
+    /// Of all terminals' data.
+    double downlink_bits_per_second = 0;
+    double uplink_bits_per_second = 0;
 };
 
 struct ReceiveFigures {
@@ -42,7 +64,7 @@ struct ReceiveFigures {
     std::uint64_t symbols = 0;
     std::uint64_t symbol_errors = 0;
     std::uint64_t ungranted_frames = 0;
-    std::uint64_t bytes = 0;
+    std::uint64_t late_bursts = 0;
 };
 
 inline double ratio(std::uint64_t part, std::uint64_t whole) {

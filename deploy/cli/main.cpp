@@ -18,13 +18,14 @@ struct Shorthand {
     const char* help;
 };
 
-constexpr std::array<Shorthand, 12> shorthands{{
+constexpr std::array<Shorthand, 13> shorthands{{
     {"--users", "terminals.count", "N", "32", "Terminals"},
     {"--seed", "air.seed", "N", "1", "Chooses channels, clock errors and noise"},
     {"--clock", "air.clock", "NAME", "realtime", "realtime, or lockstep to wait for slow daemons"},
     {"--sample-rate", "radio.sample_rate", "HZ", "1.92e6", "1.92e6, doubled up to 30.72e6"},
     {"--frequency", "radio.frequency_hz", "HZ", "915e6", "The downlink's carrier"},
     {"--downlink", "cell.downlink", "NAME", "sep", "The downlink waveform"},
+    {"--uplink", "cell.uplink", "NAME", "scfdma", "scfdma or none"},
     {"--precoder", "precoder.kind", "NAME", "sep", "zf, rzf, sep, thp or sep-thp"},
     {"--modulation", "cell.modulation", "NAME", "4qam", "4qam, 16qam or 64qam"},
     {"--sep", "cell.sep", "P", "1e-3", "Every terminal's symbol error probability"},
@@ -63,9 +64,10 @@ void add_demo(CLI::App& app, Action& action) {
     for (const Shorthand& shorthand : shorthands) {
         const std::size_t index = options.assignments.size();
         const std::string prefix = std::string(shorthand.key) + "=";
-        options.assignments.push_back({shorthand.flag, prefix + shorthand.initial});
+        options.assignments.push_back({shorthand.flag, prefix + shorthand.initial, true});
         const auto store = [&options, index, prefix](const std::string& value) {
             options.assignments[index].text = prefix + value;
+            options.assignments[index].is_default = false;
         };
         command.add_option_function<std::string>(shorthand.flag, store, shorthand.help)
             ->type_name(shorthand.type)
@@ -75,11 +77,14 @@ void add_demo(CLI::App& app, Action& action) {
         .add_option("--duration", options.duration_seconds,
                     "Of air time; longer if a file needs it")
         ->type_name("SECONDS");
-    auto* send = command.add_option("--send", options.send, "Send a file to terminal 1");
-    send->type_name("FILE");
-    command.add_option("--receive-dir", options.receive_folder, "Where the file appears")
-        ->type_name("DIR")
-        ->needs(send);
+    command.add_option("--send", options.send, "Send a file to terminal 1")->type_name("FILE");
+    command.add_option("--send-up", options.send_up, "Send a file from terminal 1")
+        ->type_name("FILE");
+    command.add_option("--receive-dir", options.receive_folder, "Where those files appear")
+        ->type_name("DIR");
+    command.add_flag(
+        "--tun", options.tun,
+        "Carry IP between the namespaces chipcell-bs (10.45.0.1), chipcell-ms1 (10.45.0.2), ...");
     const auto store = [&options](const std::vector<std::string>& texts) {
         for (const std::string& text : texts) {
             options.assignments.push_back({"--set", text});
@@ -103,21 +108,23 @@ void add_status(CLI::App& app, Action& action) {
 
 void add_send(CLI::App& app, Action& action) {
     const auto [command, options] =
-        add_command(app, "send", "Send a file over the air to a terminal", run_send, action);
+        add_command(app, "send", "Send a file over the air, down or up", run_send, action);
     command->add_option("file", options->file, "The file")->required();
     command->add_option("--terminal", options->terminal, "The terminal's id");
-    add_address(*command, options->address, "The base station's control.listen");
+    add_address(*command, options->address,
+                "The base station's control.listen, or to send up, the terminal's");
     add_json(*command, options->json);
 }
 
 void add_receive(CLI::App& app, Action& action) {
     const auto [command, options] =
-        add_command(app, "receive", "Save the files that reach a terminal", run_receive, action);
+        add_command(app, "receive", "Save the files that arrive over the air", run_receive, action);
     command->add_option("--dir", options->folder, "Where they go; none replaces another file");
     command->add_option("--terminal", options->terminal, "The terminal's id");
     command->add_option("--count", options->count, "Stop after this many; 0 to go on")
         ->check(CLI::NonNegativeNumber);
-    add_address(*command, options->address, "The terminal's control.listen");
+    add_address(*command, options->address,
+                "The terminal's control.listen, or for files sent up, the base station's");
 }
 
 void add_precode(CLI::App& app, Action& action) {

@@ -17,6 +17,10 @@ Json json_of(const T& value) {
     return value;
 }
 
+Json json_of(const std::shared_ptr<const Report>& part) {
+    return json_of(*part);
+}
+
 Json json_of(const std::vector<Report>& rows) {
     Json array = Json::array();
     for (const Report& row : rows) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <string>
 #include <utility>
 #include <variant>
@@ -12,7 +13,8 @@ namespace chipcell::cli {
 /// headers in one file.
 class Report {
 public:
-    using Value = std::variant<bool, std::int64_t, double, std::string, std::vector<Report>>;
+    using Value = std::variant<bool, std::int64_t, double, std::string, std::vector<Report>,
+                               std::shared_ptr<const Report>>;
 
     /// A number that is not finite becomes null.
     template <typename T>
@@ -21,6 +23,8 @@ public:
             fields_.emplace_back(std::move(key), static_cast<std::int64_t>(value));
         } else if constexpr (std::is_floating_point_v<T>) {
             fields_.emplace_back(std::move(key), static_cast<double>(value));
+        } else if constexpr (std::is_same_v<T, Report>) {
+            fields_.emplace_back(std::move(key), std::make_shared<const Report>(value));
         } else {
             fields_.emplace_back(std::move(key), value);
         }

@@ -14,25 +14,47 @@ using runtime::printable;
 /// Means are taken over this long; counts run from the start.
 constexpr std::chrono::milliseconds interval{500};
 
-void add_cell(Report& report, const v1::BaseStationStatus& cell, const TransmitFigures& recent) {
+Report link_report(const v1::LinkStatus& before, const v1::LinkStatus& link, double seconds) {
+    const LinkFigures recent(before, link, seconds);
+    return Report()
+        .add("width", link.width())
+        .add("modulation", link.modulation())
+        .add("code_rate", link.code_rate())
+        .add("sep_target", link.sep_target())
+        .add("margin_db", link.margin_db())
+        .add("noise_dbfs", link.noise_dbfs())
+        .add("symbols", link.symbols())
+        .add("symbol_errors", link.symbol_errors())
+        .add("allowed_errors", link.allowed_errors())
+        .add("offered_bits_per_second", recent.offered_bits_per_second)
+        .add("carried_bits_per_second", recent.carried_bits_per_second)
+        .add("bytes_carried", link.bytes_carried());
+}
+
+void add_cell(Report& report, const v1::BaseStationStatus& earlier,
+              const v1::BaseStationStatus& cell) {
+    const TransmitFigures recent(earlier, cell);
     std::vector<Report> terminals;
     for (const v1::AttachedTerminal& terminal : cell.terminals()) {
-        terminals.emplace_back()
-            .add("id", terminal.id())
+        const v1::AttachedTerminal& before = find_terminal(earlier, terminal.id());
+        Report& row = terminals.emplace_back();
+        row.add("id", terminal.id())
             .add("name", terminal.name())
-            .add("modulation", terminal.modulation())
-            .add("streams", terminal.streams())
-            .add("sep_target", terminal.sep_target())
-            .add("margin_db", terminal.margin_db())
-            .add("noise_dbfs", terminal.noise_dbfs())
-            .add("symbols", terminal.symbols())
-            .add("symbol_errors", terminal.symbol_errors())
-            .add("bytes_acknowledged", terminal.bytes_acknowledged())
-            .add("bytes_retransmitted", terminal.bytes_retransmitted());
+            .add("packets_dropped", terminal.packets_dropped())
+            .add("downlink", link_report(before.downlink(), terminal.downlink(), recent.seconds));
+        if (terminal.has_uplink()) {
+            row.add("uplink", link_report(before.uplink(), terminal.uplink(), recent.seconds))
+                .add("ranged", terminal.ranged())
+                .add("advance_us", terminal.advance_us())
+                .add("carrier_correction_hz", terminal.carrier_correction_hz());
+        }
     }
     report.add("daemon", "chipcell-bs")
         .add("waveform", cell.waveform())
         .add("precoder", cell.precoder())
+        .add("uplink", cell.uplink())
+        .add("detector", cell.detector())
+        .add("skipped_uplink_frames", cell.skipped_uplink_frames())
         .add("users_attached", cell.terminals_size())
         .add("frames", cell.frames())
         .add("late_frames", cell.late_frames())
@@ -50,7 +72,37 @@ void add_cell(Report& report, const v1::BaseStationStatus& cell, const TransmitF
         .add("terminals", terminals);
 }
 
-void print_cell(const v1::BaseStationStatus& cell, const TransmitFigures& recent) {
+void print_terminals(const v1::BaseStationStatus& earlier, const v1::BaseStationStatus& cell,
+                     double seconds) {
+    constexpr std::string_view row =
+        "{:>5} {:<4} {:>5} {:>10} {:>4} {:>9} {:>8} {:>9} {:>14} {:>14}  {}\n";
+    fmt::print("\n");
+    fmt::print(row, "id", "link", "width", "modulation", "code", "SER", "target", "margin dB",
+               "offered kbit/s", "carried kbit/s", "");
+    for (const v1::AttachedTerminal& terminal : cell.terminals()) {
+        const auto print = [&](std::string_view way, const v1::LinkStatus& before,
+                               const v1::LinkStatus& link, const std::string& remark) {
+            const LinkFigures recent(before, link, seconds);
+            fmt::print(row, terminal.id(), way, link.width(), printable(link.modulation()),
+                       printable(link.code_rate()),
+                       figure(ratio(link.symbol_errors(), link.symbols()), ".2e"),
+                       figure(link.allowed_errors() / static_cast<double>(link.symbols()), ".1e"),
+                       figure(link.margin_db(), ".2f"),
+                       figure(recent.offered_bits_per_second / 1e3, ".0f"),
+                       figure(recent.carried_bits_per_second / 1e3, ".0f"), remark);
+        };
+        const v1::AttachedTerminal& before = find_terminal(earlier, terminal.id());
+        print("down", before.downlink(), terminal.downlink(), printable(terminal.name()));
+        if (terminal.has_uplink()) {
+            print("up", before.uplink(), terminal.uplink(),
+                  terminal.ranged() ? fmt::format("advance {:.1f} µs", terminal.advance_us())
+                                    : "not heard");
+        }
+    }
+}
+
+void print_cell(const v1::BaseStationStatus& earlier, const v1::BaseStationStatus& cell) {
+    const TransmitFigures recent(earlier, cell);
     fmt::print("Downlink  {} waveform, {} precoder, {} Mbit/s raw\n", printable(cell.waveform()),
                printable(cell.precoder()), figure(recent.raw_bits_per_second / 1e6, ".2f"));
     fmt::print("Frames    {} due, {} late, {} muted\n", cell.frames(), cell.late_frames(),
@@ -66,18 +118,11 @@ void print_cell(const v1::BaseStationStatus& cell, const TransmitFigures& recent
                    printable(cell.solver()), figure(recent.iterations, ".1f"),
                    figure(recent.gap_db, ".3f"));
     }
+    fmt::print("Uplink    {}, {} receiver, {} frames skipped\n", printable(cell.uplink()),
+               printable(cell.detector()), cell.skipped_uplink_frames());
     fmt::print("Attached  {} terminals; {} messages refused\n", cell.terminals_size(),
                cell.rejected_messages());
-    constexpr std::string_view row = "{:>5} {:>10} {:>7} {:>9} {:>8} {:>9} {:>12}  {}\n";
-    fmt::print("\n");
-    fmt::print(row, "id", "modulation", "streams", "SER", "target", "margin dB", "bytes acked",
-               "name");
-    for (const v1::AttachedTerminal& terminal : cell.terminals()) {
-        fmt::print(row, terminal.id(), printable(terminal.modulation()), terminal.streams(),
-                   figure(ratio(terminal.symbol_errors(), terminal.symbols()), ".2e"),
-                   figure(terminal.sep_target(), ".1e"), figure(terminal.margin_db(), ".2f"),
-                   terminal.bytes_acknowledged(), printable(terminal.name()));
-    }
+    print_terminals(earlier, cell, recent.seconds);
 }
 
 void add_host(Report& report, const v1::TerminalHostStatus& host) {
@@ -95,6 +140,9 @@ void add_host(Report& report, const v1::TerminalHostStatus& host) {
             .add("missed_frames", terminal.missed_frames())
             .add("ungranted_frames", terminal.ungranted_frames())
             .add("gaps", terminal.gaps())
+            .add("bursts", terminal.bursts())
+            .add("late_bursts", terminal.late_bursts())
+            .add("packets_dropped", terminal.packets_dropped())
             .add("symbols", terminal.symbols())
             .add("symbol_errors", terminal.symbol_errors())
             .add("bytes_delivered", terminal.bytes_delivered());
@@ -127,20 +175,24 @@ int run_status(const StatusOptions& options) {
     const bool is_cell = before.has_base_station();
     std::this_thread::sleep_for(is_cell ? interval : 0 * interval);
     const v1::Status now = client.status();
-    const TransmitFigures recent(before.base_station(), now.base_station());
 
     if (options.json) {
         Report report;
         report.add("version", now.version())
             .add("simd", now.simd())
-            .add("sample_rate", now.sample_rate());
-        is_cell ? add_cell(report, now.base_station(), recent)
+            .add("sample_rate", now.sample_rate())
+            .add("ip_problem", now.ip_problem());
+        is_cell ? add_cell(report, before.base_station(), now.base_station())
                 : add_host(report, now.terminal_host());
         fmt::print("{}\n", report.json());
     } else {
         fmt::print("{} {} at {:g} MS/s, {}\n", is_cell ? "chipcell-bs" : "chipcell-ms",
                    printable(now.version()), now.sample_rate() / 1e6, printable(now.simd()));
-        is_cell ? print_cell(now.base_station(), recent) : print_host(now.terminal_host());
+        if (!now.ip_problem().empty()) {
+            fmt::print("IP        {}\n", printable(now.ip_problem()));
+        }
+        is_cell ? print_cell(before.base_station(), now.base_station())
+                : print_host(now.terminal_host());
     }
     return 0;
 }

@@ -1,10 +1,12 @@
 #include <grpcpp/channel.h>
 
 #include <csignal>
+#include <deque>
 
 #include "chipcell/v1/link.grpc.pb.h"
 #include "deploy/cli/figures.hpp"
 #include "deploy/cli/local_cell.hpp"
+#include "deploy/cli/transfer.hpp"
 #include "runtime/rpc.hpp"
 #include "tests/system/harness.hpp"
 
@@ -100,6 +102,58 @@ TEST_F(Daemons, RejoinAfterEitherIsKilledAndRestarted) {
     EXPECT_TRUE(read_file(folder / "in" / "file") == content);
 }
 
+TEST_F(Daemons, CarryFilesBothWaysThroughFadesAndATwoSecondOutage) {
+    air->change_all_links([](emulator::LinkConfig& link) { link.doppler_hz = 5; });
+    start_base_station();
+    start_host();
+    expect_receiving(*host);
+    const std::string content = random_bytes(600000);
+    const cli::CheckedTransfer down(base_station->control(), host->control(), 2,
+                                    write("down", content), "");
+    const cli::CheckedTransfer up(host->control(), base_station->control(), 2, write("up", content),
+                                  "");
+    ASSERT_TRUE(eventually([&] { return down.delivered() > 30000 && up.delivered() > 30000; }));
+
+    air->change_link(2, [](emulator::LinkConfig& link) { link.path_loss_db = 200; });
+    const Ticks end = air->now() + 2 * 1920000;
+    ASSERT_TRUE(eventually([&] { return air->now() >= end; }));
+    EXPECT_FALSE(down.done() || up.done());
+    EXPECT_FALSE(host->status().terminal_host().terminals(1).locked());
+    air->change_link(2, [](emulator::LinkConfig& link) {
+        link.path_loss_db = 0;
+        link.delay_us = 100;  // it has moved meanwhile
+    });
+
+    EXPECT_TRUE(eventually([&] { return down.done() && up.done(); }));
+    EXPECT_TRUE(down.succeeded() && up.succeeded());
+}
+
+TEST_F(Daemons, ShareTheUplinkAmongEightTerminalsNearAndFar) {
+    air.reset();
+    for (const char* setting : {"terminals.count=8", "air.ppm=15", "air.delay_spread_us=500",
+                                "air.path_loss_spread_db=20", "cell.pilot_floor_dbfs=-22"}) {
+        settings.set(setting);
+    }
+    air.emplace(settings.air_name(), settings.air());
+    start_base_station();
+    start_host();
+    expect_receiving(*host);
+    const auto file = write("file", random_bytes(50000));
+    std::deque<cli::CheckedTransfer> transfers;
+    for (int id = 1; id <= 8; ++id) {
+        transfers.emplace_back(host->control(), base_station->control(), id, file, "");
+    }
+    EXPECT_TRUE(
+        eventually([&] { return std::ranges::all_of(transfers, &cli::CheckedTransfer::done); }));
+    EXPECT_TRUE(std::ranges::all_of(transfers, &cli::CheckedTransfer::succeeded));
+    const v1::BaseStationStatus cell = base_station->status().base_station();
+    for (int id = 1; id <= 8; ++id) {
+        const v1::AttachedTerminal& terminal = cli::find_terminal(cell, id);
+        EXPECT_NEAR(terminal.advance_us(), 2 * air->link(id).delay_us + 3.5, 3);
+        EXPECT_NEAR(terminal.uplink().noise_dbfs(), -60 + air->link(id).path_loss_db, 8);
+    }
+}
+
 TEST_F(Daemons, DropAPausedHostAndTakeItBack) {
     start_base_station();
     start_host();
@@ -138,7 +192,7 @@ TEST_F(Daemons, HoldDataBackForALateReaderAndDiscardAKilledSendersPart) {
     start_host();
     expect_receiving(*host);
     const auto acknowledged = [&] {
-        return base_station->status().base_station().terminals(1).bytes_acknowledged();
+        return base_station->status().base_station().terminals(1).downlink().bytes_carried();
     };
     cli::Process endless(program("chipcell"), send_arguments("/dev/zero"));
     constexpr std::uint64_t window = 1 << 18;
@@ -191,6 +245,8 @@ TEST_F(Daemons, RefuseMalformedReportsWithoutHarm) {
         v1::Report& report = *message.add_reports();
         report.set_terminal(9);
         report.set_csi(std::string(36, '\x55'));
+        report.add_acknowledgements();
+        report.add_acknowledgements();
         spoil(report);
         stream->Write(message);
         v1::BaseStationMessage reply;
@@ -201,7 +257,7 @@ TEST_F(Daemons, RefuseMalformedReportsWithoutHarm) {
     EXPECT_THAT(refusal([](auto& r) { r.set_csi("short"); }), HasSubstr("csi is 5; it must be 36"));
     EXPECT_THAT(refusal([](auto& r) { r.set_noise_dbfs(NAN); }), HasSubstr("noise_dbfs"));
     EXPECT_THAT(refusal([](auto& r) { r.set_symbol_errors(3); }), HasSubstr("3 errors in 0"));
-    EXPECT_THAT(refusal([](auto& r) { r.mutable_acknowledgement()->add_runs(1); }),
+    EXPECT_THAT(refusal([](auto& r) { r.mutable_acknowledgements(1)->add_runs(1); }),
                 HasSubstr("odd"));
     EXPECT_THAT(refusal([](auto& r) { r.set_terminal(1); }), HasSubstr("without being attached"));
     context.TryCancel();

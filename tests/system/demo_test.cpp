@@ -1,5 +1,6 @@
 #include <nlohmann/json.hpp>
 
+#include "link/namespaces.hpp"
 #include "tests/system/harness.hpp"
 
 namespace chipcell::test {
@@ -30,6 +31,7 @@ TEST_F(Demo, Serves32TerminalsAtTheirTargetOnLittlePower) {
     EXPECT_LE(error_rate(report), 1.1e-3);
     EXPECT_LE(report["tx_power_db"], 35.0);
     EXPECT_GE(report["tx_power_db"], 32.0);  // perfect CSI takes 32.8 dB at full load
+    EXPECT_GT(report["uplink_symbols"], 3e6);
     EXPECT_GE(report["zf_power_db"], 42.0);  // its median is 42.7 dB
 }
 
@@ -94,6 +96,83 @@ TEST_F(Demo, DeliversFilesByteForByte) {
     }
 }
 
+TEST_F(Demo, DeliversBothWaysWithEveryUplinkReceiverAndCodeRate) {
+    const std::array<std::string, 4> rates{"none", "1/2", "2/3", "3/4"};
+    const std::string content = random_bytes(40000);
+    int run = 0;
+    for (const std::string detector :
+         {"zf", "mmse", "box", "mmse-threshold", "box-threshold", "one-by-one", "ep"}) {
+        const std::string& rate = rates[++run % 4];
+        const std::string sep = rate == "none" ? "1e-3" : "2e-2";
+        const auto in = folder / detector;
+        const json report =
+            report_of({"--users",
+                       "2",
+                       "--duration",
+                       "0.1",
+                       "--send",
+                       write("down", content),
+                       "--send-up",
+                       write("up", content),
+                       "--receive-dir",
+                       in,
+                       "--precoder",
+                       run % 2 == 0 ? "sep" : "sep-thp",
+                       "--sep",
+                       sep,
+                       "--set",
+                       "cell.code_rate=" + rate,
+                       "--set",
+                       "uplink.code_rate=" + rate,
+                       "--set",
+                       "uplink.sep=" + sep,
+                       "--set",
+                       "uplink.detector=" + detector,
+                       "--set",
+                       run % 3 == 0 ? "uplink.mapping=localised" : "uplink.modulation=16qam"});
+        EXPECT_EQ(report["bytes_delivered"], 2 * content.size()) << detector;
+        EXPECT_TRUE(read_file(in / "down") == content && read_file(in / "up") == content)
+            << detector;
+    }
+}
+
+TEST_F(Demo, AdaptsToAWeakSignalAndStillDelivers) {
+    // This budget allows a group 27 dB over the noise, where uncoded 4-QAM needs 33.
+    const json report = report_of(
+        {"--users", "2", "--duration", "0.1", "--send", write("down", random_bytes(20000)), "--set",
+         "adaptation.enabled=true", "--set", "cell.power_budget_dbfs=-48"});
+    EXPECT_EQ(report["bytes_delivered"], 20000);
+    EXPECT_GT(report["users"][0]["sep_target"], 1e-2);
+}
+
+TEST_F(Demo, CarriesPingsOfBothIpVersionsBetweenNamespaces) {
+    try {
+        const link::NetworkNamespace probe("chipcell-bs");
+    } catch (const std::runtime_error& error) {
+        GTEST_SKIP() << error.what();
+    }
+    const auto log = folder / "log";
+    cli::Process demo(program("chipcell"),
+                      {"demo", "--users", "2", "--tun", "--clock", "lockstep", "--duration", "200"},
+                      {write("log", ""), {}});
+    ASSERT_TRUE(eventually(
+        [&] { return testing::Value(read_file(log), testing::HasSubstr("\n     1 ")); }));
+    for (const auto& [from, to] : {std::pair{"chipcell-ms1", "10.45.0.1"},
+                                   {"chipcell-bs", "10.45.0.3"},
+                                   {"chipcell-ms2", "fd45::1"}}) {
+        // With a deadline, ping succeeds only if all its answers come.
+        link::in_namespace(from, [&, to = to] {
+            EXPECT_EQ(cli::Process("ping", {"-c", "20", "-i", "0.02", "-s", "1400", "-w", "60", to},
+                                   {log, {}})
+                          .wait(std::chrono::minutes(2)),
+                      0)
+                << to;
+        });
+    }
+    EXPECT_EQ(demo.stop(), 0);
+    EXPECT_FALSE(std::filesystem::exists("/run/netns/chipcell-bs"));
+}
+
 TEST_F(Demo, FailsAndSaysWhyWhenATerminalCannotHear) {
     const Outcome outcome = run("chipcell", {"demo", "--clock", "lockstep", "--users", "1",
                                              "--duration", "1.1", "--set", "air.path_loss_db=90"});
@@ -112,6 +191,7 @@ TEST_F(Demo, RefusesBadArgumentsByName) {
     expect_refusal("chipcell", {"demo", "--send", folder / "absent"}, 2, "No such file");
     expect_refusal("chipcell", {"demo", "--send", folder}, 2, "Is a directory");
     expect_refusal("chipcell", {"demo", "--receive-dir", folder}, 2, "--send");
+    expect_refusal("chipcell", {"demo", "--uplink", "none", "--tun"}, 2, "need an uplink");
     expect_refusal("chipcell", {"demon"}, 2, "demon");
 }
 

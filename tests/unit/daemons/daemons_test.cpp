@@ -1,9 +1,10 @@
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
 
-#include <deque>
+#include <bitset>
+#include <thread>
 
-#include "bs/downlink.hpp"
+#include "bs/cell.hpp"
 #include "link/inbox.hpp"
 #include "ms/config.hpp"
 #include "ms/terminal.hpp"
@@ -60,36 +61,50 @@ public:
         test::Multipath channel;
     };
 
-    explicit Cell(const bs::DownlinkConfig& config)
-        : downlink(format_, config, 9, roster_, workers_) {
+    explicit Cell(const bs::CellConfig& config) : base(format_, config, 9, roster_, workers_) {
         for (int id = 1; id <= 4; ++id) {
-            auto session = roster_.admit(id, "", std::make_shared<runtime::Doorbell>());
+            auto session = roster_.admit(
+                {static_cast<std::uint32_t>(id), "", true, std::make_shared<runtime::Doorbell>()});
             auto attachment = std::make_shared<ms::Attachment>(
-                format_, link::CellInfo{.id = 9, .parameters = config.cell}, session->token);
-            members.push_back({session, attachment, std::make_unique<ms::Terminal>(format_, id),
-                               test::Multipath(id)});
+                format_, link::CellInfo{.id = 9, .parameters = config.parameters}, session->token,
+                nullptr);
+            const auto send = [this, id](std::span<const Complex> burst, Ticks time) {
+                for (const Complex sample : burst) {
+                    uplink_[(time++ + way_back(id)) % uplink_.size()] += sample;
+                }
+                return true;
+            };
+            members.push_back(
+                {session, attachment,
+                 std::make_unique<ms::Terminal>(format_, id, ms::Terminal::Transmitter{send}),
+                 test::Multipath(id)});
             members.back().terminal->attach(attachment);
         }
     }
 
+    /// A terminal's delay on the uplink, in samples.
+    static int way_back(int id) { return 50 * id; }
+
     void run(int frames) {
         for (int i = 0; i < frames; ++i, ++frame_) {
-            const auto samples = downlink.make_frame(frame_);
+            const Ticks time = Ticks{5760} * frame_;
+            const auto samples = base.make_frame(frame_, time);
             for (Member& member : members) {
                 if (passes_grants) {
                     pass_grants(member);
                 }
                 member.channel.pass(samples, member.terminal->space());
-                member.terminal->advance(5760, Ticks{5760} * frame_, now);
+                member.terminal->advance(5760, time, now, workspace);
                 if (passes_reports && member.attachment->feedback.refresh()) {
                     const auto& feedback = member.attachment->feedback.latest();
-                    member.session->feedback.publish({feedback.report, 1});
-                    member.session->acks.publish(feedback.ack);
+                    member.session->feedback.publish({feedback.report, 1, feedback.backlog});
+                    member.session->sender.acks.publish(feedback.acks);
                 }
                 if (member.terminal->space().empty()) {
                     return;
                 }
             }
+            hear_uplink(time);
         }
     }
 
@@ -97,47 +112,142 @@ public:
         while (const auto grant = member.session->grants.pop()) {
             ASSERT_TRUE(member.attachment->arriving_grants.push(*grant));
         }
+        if (member.session->uplink_acks.refresh()) {
+            member.attachment->uplink.acks.publish(member.session->uplink_acks.latest());
+        }
     }
 
 private:
+    void hear_uplink(Ticks time) {
+        const auto samples = std::span(uplink_).subspan(time % uplink_.size(), 5760);
+        std::ranges::for_each(samples,
+                              [this](Complex& sample) { sample += 1e-3F * noise_.gaussian(); });
+        base.hear(samples, time);
+        std::ranges::fill(samples, Complex{});
+        while (base.uplink().is_busy()) {
+            std::this_thread::yield();
+        }
+    }
+
     const air::FrameFormat format_{1.92e6};
     bs::Roster roster_{{}};
     runtime::WorkerPool workers_{2};
+    std::vector<Complex> uplink_ = std::vector<Complex>(8 * 5760);
+    dsp::Random noise_{1};
     std::uint32_t frame_ = 0;
 
 public:
-    bs::Downlink downlink;
+    bs::Cell base;
+    ms::Workspace workspace{format_};
     std::vector<Member> members;
     bool passes_grants = true;
     bool passes_reports = true;
     ms::Terminal::Clock::time_point now;
 };
 
-bs::DownlinkConfig loaded() {
-    bs::DownlinkConfig config;
+bs::CellConfig loaded() {
+    bs::CellConfig config;
     config.test_pattern = true;
     return config;
 }
 
-TEST(SignalPath, AllocatesNothingFromTheFirstSampleToDeliveredBytes) {
-    Cell cell(loaded());
+TEST(SignalPath, AllocatesNothingFromTheFirstSampleToBytesDeliveredBothWays) {
+    // At this budget adaptation must choose a coded scheme, so the decoder is on the path too.
+    bs::CellConfig config = loaded();
+    config.transmitter.power_budget_dbfs = -38;
+    Cell cell(config);
     std::vector<std::uint8_t> sent(10000);
-    std::vector<std::uint8_t> received(sent.size());
+    std::vector<std::uint8_t> down(sent.size());
+    std::vector<std::uint8_t> up(sent.size());
     dsp::Random(1).fill(sent);
     Cell::Member& first = cell.members[0];
-    ASSERT_EQ(first.session->outbox.arq().write(sent), sent.size());
+    ASSERT_EQ(first.session->sender.packets->write(sent), sent.size());
+    ASSERT_EQ(first.attachment->uplink.transfers->arq().write(sent), sent.size());
 
     const test::AllocationCounter allocations;
     cell.run(120);
     EXPECT_EQ(allocations.count(), 0);
-    EXPECT_EQ(first.attachment->arq->read(received), sent.size());
-    EXPECT_EQ(received, sent);
+    EXPECT_NE(first.session->down.code_rate, coding::CodeRate::none);
+    EXPECT_EQ(first.attachment->downlink.flows[link::packet_flow]->read(down), sent.size());
+    EXPECT_EQ(first.session->receiver.flows[link::transfer_flow]->read(up), sent.size());
+    EXPECT_EQ(down, sent);
+    EXPECT_EQ(up, sent);
+}
+
+TEST(SignalPath, FindsEachTerminalsDelayAndPowerOnTheUplink) {
+    for (const auto mapping : {bs::Mapping::localised, bs::Mapping::distributed}) {
+        bs::CellConfig config = loaded();
+        config.uplink.mapping = mapping;
+        Cell cell(config);
+        cell.run(150);
+        for (const Cell::Member& member : cell.members) {
+            const bs::Session& session = *member.session;
+            // A terminal takes its time from the middle of the downlink's taps, 0 to 7.
+            EXPECT_NEAR(session.advance, Cell::way_back(session.id) + 4.5, 2.5);
+            EXPECT_NEAR(session.up.noise_dbfs, -60, 1.5);
+            EXPECT_GT(session.up.symbols.value(), 80000);
+            EXPECT_LT(session.up.symbol_errors.value(), 1e-3 * session.up.symbols.value());
+        }
+    }
+}
+
+TEST(UplinkScheduler, NeverGrantsASubcarrierTwiceAndSharesFairly) {
+    const air::FrameFormat format(1.92e6);
+    const waveform::ChannelReport report;
+    dsp::Random random(1);
+    for (int trial = 0; trial < 40; ++trial) {
+        bs::Roster roster({});
+        std::vector<std::shared_ptr<bs::Session>> sessions;
+        for (std::uint32_t id = 1 + random.below(20); id > 0; --id) {
+            bs::Session& session = *sessions.emplace_back(roster.admit({id, "", true, nullptr}));
+            session.report = &report;
+            session.active = random.below(2) == 0;
+            session.feedback.publish({{}, 0, session.active ? 100000U : 0U});
+            session.feedback.refresh();
+            session.uplink.observe({0, 0, 1, 0, {}, 0, 0, -50}, waveform::UplinkMeasurement{10},
+                                   {});
+        }
+        bs::UplinkScheduler scheduler(format, {.mapping = static_cast<bs::Mapping>(trial % 2)}, 4,
+                                      false, 20);
+        std::vector<double> granted(sessions.size());
+        for (int epoch = 0; epoch < 600; ++epoch) {
+            scheduler.plan(4 * epoch, sessions);
+            std::bitset<96> taken;
+            for (std::size_t i = 0; i < sessions.size(); ++i) {
+                const waveform::UplinkGrant& grant = sessions[i]->grant.uplink;
+                granted[i] += grant.width;
+                for (int n = 0; n < grant.width; ++n) {
+                    ASSERT_FALSE(taken.test(grant.first + n * grant.stride));
+                    taken.set(grant.first + n * grant.stride);
+                }
+            }
+        }
+        const auto busy =
+            std::ranges::count_if(sessions, [](const auto& session) { return session->active; });
+        for (std::size_t i = 0; i < sessions.size(); ++i) {
+            EXPECT_GT(granted[i] / 600, sessions[i]->active ? 0.8 * 96 / busy : 0.4)
+                << trial << " " << i;
+        }
+    }
+}
+
+TEST(Ladder, ClimbsWithTheSnrAndSkipsARungThatCostsMoreThanAFasterOne) {
+    const bs::Ladder ladder(dsp::Modulation::qam64);
+    double last = 0;
+    for (int snr_db = -10; snr_db < 40; ++snr_db) {
+        const bs::Scheme& scheme = ladder.best_within(snr_db);
+        EXPECT_GE(scheme.bytes_per_symbol, last);
+        last = scheme.bytes_per_symbol;
+        EXPECT_TRUE(scheme.snr_db <= snr_db || scheme.bytes_per_symbol < 1.0 / 8);
+    }
+    EXPECT_EQ(ladder.best_within(20).target.modulation(), dsp::Modulation::qam64);
+    EXPECT_DOUBLE_EQ(last, 6.0 / 8 * 15 / 16);
 }
 
 TEST(SignalPath, KeepsPilotsWithinThreeDecibelsOfTheData) {
     Cell cell(loaded());
     cell.run(400);
-    const bs::DownlinkTotals& totals = cell.downlink.totals();
+    const bs::DownlinkTotals& totals = cell.base.downlink().totals();
     const double data_dbfs =
         to_db(totals.cost.energy / static_cast<double>(totals.cost.vectors) / 32);
     EXPECT_LE(totals.pilot_dbfs, data_dbfs + 3.02);
@@ -154,7 +264,7 @@ TEST(SignalPath, HoldsAFrameForALateGrantButNotForEver) {
     ASSERT_TRUE(first.terminal->space().empty());
 
     Cell::pass_grants(first);
-    first.terminal->advance(0, 0, cell.now + 5ms);
+    first.terminal->advance(0, 0, cell.now + 5ms, cell.workspace);
     EXPECT_GT(first.terminal->totals().symbols, held.symbols);
     EXPECT_EQ(first.terminal->totals().ungranted_frames, held.ungranted_frames);
 
@@ -163,7 +273,7 @@ TEST(SignalPath, HoldsAFrameForALateGrantButNotForEver) {
     other.passes_grants = false;
     other.run(20);
     ms::Terminal& terminal = *other.members[0].terminal;
-    terminal.advance(0, 0, other.now + ms::Terminal::max_hold);
+    terminal.advance(0, 0, other.now + ms::Terminal::max_hold, other.workspace);
     EXPECT_FALSE(terminal.space().empty());
     EXPECT_EQ(terminal.totals().ungranted_frames, held.ungranted_frames + 1);
 }
@@ -173,27 +283,27 @@ TEST(SignalPath, ServesFromTheLastReportUntilItIsTooOld) {
     cell.run(20);
     cell.passes_reports = false;
     cell.run(20);
-    EXPECT_GT(cell.members[0].session->streams, 0);
+    EXPECT_GT(cell.members[0].session->down.width, 0);
     cell.run(30);
-    EXPECT_EQ(cell.members[0].session->streams, 0);
+    EXPECT_EQ(cell.members[0].session->down.width, 0);
 }
 
 TEST(SignalPath, NeverSendsAFrameOverTheBudgetOrFullScale) {
-    bs::DownlinkConfig config = loaded();
+    bs::CellConfig config = loaded();
     config.transmitter.power_budget_dbfs = 20;  // beyond the setting's range, to reach full scale
     config.pilot_floor_dbfs = -30;
     Cell cell(config);
     cell.run(20);
-    const std::uint64_t streams = cell.downlink.totals().streams;
+    const std::uint64_t streams = cell.base.downlink().totals().streams;
     ASSERT_TRUE(cell.members[0].attachment->feedback.latest().report.csi_bytes > 0);
     for (Cell::Member& member : cell.members) {
         member.session->feedback.publish({member.attachment->feedback.latest().report, 42});
     }
-    for (const Complex sample : cell.downlink.make_frame(24)) {
+    for (const Complex sample : cell.base.make_frame(24, 24 * 5760)) {
         ASSERT_LT(std::max(std::abs(sample.real()), std::abs(sample.imag())), 1);
     }
-    EXPECT_EQ(cell.downlink.totals().muted_frames, 1);
-    EXPECT_EQ(cell.downlink.totals().streams, streams);
+    EXPECT_EQ(cell.base.downlink().totals().muted_frames, 1);
+    EXPECT_EQ(cell.base.downlink().totals().streams, streams);
 }
 
 TEST(Roster, RefusesWhatItCannotServeAndSaysWhy) {
@@ -202,14 +312,16 @@ TEST(Roster, RefusesWhatItCannotServeAndSaysWhy) {
     config.terminals[7].sep = 1e-5;
     bs::Roster roster(config);
     const auto admit = [&](int id, const std::string& name = "") {
-        return [&roster, id, name] { return roster.admit(id, name, nullptr); };
+        return [&roster, id, name] {
+            return roster.admit({static_cast<std::uint32_t>(id), name, true, nullptr});
+        };
     };
-    EXPECT_EQ(admit(7)()->target.sep(), 1e-5);
+    EXPECT_EQ(admit(7)()->service.downlink.target.sep(), 1e-5);
     EXPECT_THAT(admit(7), ThrowsMessage<runtime::InputError>(HasSubstr("already attached")));
     EXPECT_THAT(admit(0), ThrowsMessage<runtime::InputError>(HasSubstr("1 to 65535")));
     EXPECT_THAT(admit(1, std::string(65, 'x')),
                 ThrowsMessage<runtime::InputError>(HasSubstr("64")));
-    EXPECT_EQ(admit(1)()->target.sep(), 1e-3);
+    EXPECT_EQ(admit(1)()->service.downlink.target.sep(), 1e-3);
     EXPECT_THAT(admit(2), ThrowsMessage<runtime::InputError>(HasSubstr("cell.max_terminals = 2")));
 }
 
@@ -222,7 +334,7 @@ TEST(Inbox, DeliversWhatAnEndedAttachmentAcknowledgedAndAbortsTheRest) {
     ASSERT_TRUE(transfer.begin("a") && transfer.write(std::vector<std::uint8_t>(5, 1)));
     std::array<std::uint8_t, 48> block{};
     outbox.arq().fill(block, 0);
-    arq->receive(block, 0);
+    arq->receive(block);
     inbox.close();
 
     link::Inbox::Reader reader(inbox);

@@ -29,12 +29,16 @@ struct Link {
     void run_frame() {
         std::ignore = sender.write(std::span(input).subspan(sender.written()));
         block.resize(block_bytes);
-        sender.fill(block, frame);
+        for_each_slot(std::span(block), slot_bytes, [&](auto slot) { sender.fill(slot, frame); });
         corrupt_block();
         if (random.uniform() >= frame_loss) {
-            receiver.receive(block, frame);
+            for_each_slot(std::span(block), slot_bytes, [&](auto slot) {
+                ++pdus;
+                crc_failures += receiver.receive(slot) ? 0 : 1;
+            });
+            receiver.end_frame(frame);
         } else if (random.below(2) == 0) {
-            receiver.skip(frame);
+            receiver.end_frame(frame);
         }
         if (Ack ack; frame % 4 == 0 && receiver.make_ack(ack) && random.uniform() >= ack_loss) {
             acks.emplace_back(frame + ack_delay + random.below(ack_jitter + 1), ack);
@@ -80,6 +84,9 @@ struct Link {
     dsp::Random random{1};
     std::uint32_t frame = -50;  // Every test passes through the wrap.
 
+    int slot_bytes = 48;
+    int pdus = 0;
+    int crc_failures = 0;
     std::size_t block_bytes = 500;
     std::size_t read_rate = 1 << 30;
     double symbol_error_rate = 1e-3;
@@ -91,7 +98,7 @@ struct Link {
 
 TEST(Pdu, HasTheDocumentedLayout) {
     // The checksums are zlib's.
-    const PduCodec codec(0x01020304, 48);
+    const PduCodec codec(0x01020304);
     Bytes slot{0, 0, 0, 'a', 'b', 'c', 0, 0, 0, 0};
     codec.seal(slot, 5ULL * pdu_offset_modulus + 0x123456, 3);
     EXPECT_EQ(slot, (Bytes{0x12, 0x34, 0x56, 'a', 'b', 'c', 0x66, 0xc2, 0x7d, 0x46}));
@@ -99,7 +106,7 @@ TEST(Pdu, HasTheDocumentedLayout) {
     EXPECT_EQ(slot, (Bytes{0x92, 0x34, 0x56, 'a', 0, 1, 0x8c, 0x05, 0x60, 0xcf}));
     EXPECT_EQ(codec.open(slot).value().offset, 0x123456);
     EXPECT_EQ(codec.open(slot).value().payload.size(), 1);
-    EXPECT_FALSE(PduCodec(0x01020305, 48).open(slot));
+    EXPECT_FALSE(PduCodec(0x01020305).open(slot));
     for (std::size_t bit = 0; bit < 8 * slot.size(); ++bit) {
         Bytes damaged = slot;
         damaged[bit / 8] ^= 1 << bit % 8;
@@ -109,11 +116,10 @@ TEST(Pdu, HasTheDocumentedLayout) {
 
 TEST(Pdu, SlotsAreNearTheNominalSizeAndLeaveLessThanOneUnused) {
     for (const int nominal : {min_slot_bytes, 47, 48, max_slot_bytes}) {
-        const PduCodec codec(0, nominal);
-        EXPECT_EQ(codec.cut(0).count, 0);
-        EXPECT_EQ(codec.cut(7).payload_bytes(), 0);
+        EXPECT_EQ(cut_block(0, nominal).count, 0);
+        EXPECT_EQ(cut_block(7, nominal).count, 0);
         for (std::size_t block = 8; block < 40000; ++block) {
-            const auto [count, size] = codec.cut(block);
+            const auto [count, size] = cut_block(block, nominal);
             ASSERT_LT(block - count * size, size);
             ASSERT_LE(size, nominal * 3 / 2);
             ASSERT_GE(size, std::min<std::size_t>(block, nominal * 3 / 4));
@@ -122,8 +128,6 @@ TEST(Pdu, SlotsAreNearTheNominalSizeAndLeaveLessThanOneUnused) {
 }
 
 TEST(Arq, RefusesBadConfigurations) {
-    EXPECT_THROW(ArqSender({.slot_bytes = 15}), std::invalid_argument);
-    EXPECT_THROW(ArqReceiver({.slot_bytes = 161}), std::invalid_argument);
     for (const std::size_t bytes : {0, 512, 3000, 1 << 23}) {
         EXPECT_THROW(ArqSender({.buffer_bytes = bytes}), std::invalid_argument);
     }
@@ -133,7 +137,6 @@ TEST(Arq, DeliversEveryByteInOrderWhateverTheChannelDoes) {
     for (int seed = 0; seed < 60; ++seed) {
         dsp::Random random(seed);
         Link link({.session = static_cast<std::uint32_t>(random.next()),
-                   .slot_bytes = min_slot_bytes + random.below(100),
                    .buffer_bytes = min_buffer_bytes << random.below(6)},
                   1 + random.below(30000));
         link.random = dsp::Random(random.next());
@@ -142,6 +145,7 @@ TEST(Arq, DeliversEveryByteInOrderWhateverTheChannelDoes) {
         link.ack_jitter = random.below(20);
         for (int epoch = 0; epoch < 5000 && !link.delivered(); ++epoch) {
             link.block_bytes = random.below(random.below(2) == 0 ? 30 : 2000);
+            link.slot_bytes = min_slot_bytes + random.below(100);
             link.read_rate = random.below(3) == 0 ? 0 : random.below(1000);
             link.run(4);
         }
@@ -172,9 +176,8 @@ TEST(Arq, GoodputIsThePayloadTimesThePduSuccessRate) {
         }
         const double success = std::pow(1 - 1e-3, 4 * slot_size);
         EXPECT_NEAR(arrived / frames / (slots * (slot_size - 7) * success), 1, 0.02) << block;
-        const auto& counters = link.receiver.counters();
-        EXPECT_EQ(counters.pdus.value(), slots * frames);
-        EXPECT_NEAR(1.0 * counters.crc_failures.value() / (slots * frames), 1 - success, 0.01);
+        EXPECT_EQ(link.pdus, slots * frames);
+        EXPECT_NEAR(1.0 * link.crc_failures / (slots * frames), 1 - success, 0.01);
         EXPECT_GT(link.read, 0.85 * arrived);
         EXPECT_TRUE(std::equal(&link.output[0], &link.output[link.read], link.input.begin()));
     }
@@ -293,9 +296,10 @@ TEST(Arq, RunsBetweenThreeThreadsWithoutAllocating) {
     });
     const test::AllocationCounter allocations;
     for (std::uint32_t frame = 0; sender.acknowledged() < input.size(); ++frame) {
-        sender.fill(block, frame);
+        for_each_slot(std::span(block), 48, [&](auto slot) { sender.fill(slot, frame); });
         block[frame * 97 % block.size()] ^= 1;
-        receiver.receive(block, frame);
+        for_each_slot(std::span(block), 48, [&](auto slot) { receiver.receive(slot); });
+        receiver.end_frame(frame);
         if (frame % 4 == 0 && receiver.make_ack(ack)) {
             sender.acknowledge(ack);
             std::this_thread::yield();

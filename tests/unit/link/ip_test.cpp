@@ -32,11 +32,15 @@ struct Pipe {
     /// One 3 ms frame. Every fourth is acknowledged, `ack_delay` frames later.
     void run_frame(std::size_t block_bytes) {
         Bytes block(block_bytes);
-        sender->fill(block, frame);
+        for_each_slot(std::span(block), 48, [&](auto slot) {
+            useful_pdus += sender->backlog() > 0 ? 1 : 0;
+            sender->fill(slot, frame);
+        });
         for (std::size_t at = 0; at < block_bytes; at += 48) {
             block[at] ^= random.uniform() < pdu_loss ? 1 : 0;
         }
-        receiver->receive(block, frame);
+        for_each_slot(std::span(block), 48, [&](auto slot) { receiver->receive(slot); });
+        receiver->end_frame(frame);
         if (Ack ack; frame % 4 == 0 && receiver->make_ack(ack)) {
             acks.push_back(ack);
         }
@@ -53,6 +57,7 @@ struct Pipe {
     std::list<Ack> acks;
     std::uint32_t frame = 0;
     double pdu_loss = 0;
+    std::uint64_t useful_pdus = 0;
     dsp::Random random{1};
 };
 
@@ -212,9 +217,9 @@ TEST(PacketStream, KeepsALossyLinkBusy) {
     Stream stream;
     stream.pipe.pdu_loss = 0.1;
     stream.flood(500, 9600);
-    const std::uint64_t before = stream.pipe.sender->counters().pdus.value();
+    const std::uint64_t before = stream.pipe.useful_pdus;
     stream.flood(500, 9600);
-    EXPECT_GT(stream.pipe.sender->counters().pdus.value() - before, 0.85 * 500 * 9600 / 48);
+    EXPECT_GT(stream.pipe.useful_pdus - before, 0.85 * 500 * 9600 / 48);
 }
 
 bool privileged() {

@@ -2,9 +2,11 @@
 
 #include "air/frame_receiver.hpp"
 #include "dsp/bits.hpp"
+#include "dsp/kernels.hpp"
 #include "tests/support/multipath.hpp"
-#include "waveform/block.hpp"
 #include "waveform/downlink.hpp"
+#include "waveform/scfdma_receiver.hpp"
+#include "waveform/scfdma_transmitter.hpp"
 
 namespace chipcell::waveform {
 namespace {
@@ -24,7 +26,7 @@ public:
         air::FrameReceiver frames;
         std::unique_ptr<DownlinkReceiver> receiver;
         std::optional<ChannelReport> report{};
-        std::vector<std::uint8_t> sent{};
+        std::vector<Complex> sent{};
         double symbols = 0;
         double errors = 0;
     };
@@ -43,9 +45,12 @@ public:
             deal(frame);
             plan = transmitter_->plan(frame, users);
             for (std::size_t i = 0; i < users.size(); ++i) {
-                listeners[i].sent.assign(users[i].grant.block_bytes(), 0);
-                scramble(listeners[i].sent, i, frame);
-                users[i].block = listeners[i].sent;
+                listeners[i].sent.resize(users[i].grant.block().symbols);
+                if (!listeners[i].sent.empty()) {
+                    codec_.encode(users[i].grant.block(), block_key(Link::down, i, frame), {},
+                                  listeners[i].sent);
+                }
+                users[i].symbols = listeners[i].sent;
             }
             builder_.begin({.frame = frame, .pilot_backoff = pilot_backoff});
             const FrameCost cost = transmitter_->transmit(users, builder_);
@@ -64,7 +69,7 @@ public:
 private:
     void deal(std::uint32_t epoch) {
         for (std::size_t i = 0; i < users.size(); ++i) {
-            users[i].grant = {.epoch = epoch};
+            users[i].grant = {.epoch = epoch, .coding = {users[i].target.modulation()}};
             users[i].report = listeners[i].report ? &*listeners[i].report : nullptr;
             for (std::size_t stream = i; stream < 32 && listeners[i].report;
                  stream += users.size()) {
@@ -90,10 +95,10 @@ private:
         while (const air::ReceivedFrame* frame = listener.frames.next()) {
             listener.receiver->observe(*frame);
             const Grant& grant = users[i].grant;
-            std::vector<std::uint8_t> block(grant.block_bytes());
+            std::vector<Complex> block(grant.block().symbols);
             if (!block.empty() && listener.receiver->receive(*frame, grant, block)) {
-                scramble(block, i, frame->header.frame);
-                const ErrorCount count = count_pattern_errors(block, grant);
+                const ErrorCount count = codec_.decode(
+                    grant.block(), block_key(Link::down, i, frame->header.frame), block, {});
                 listener.symbols += count.symbols;
                 listener.errors += count.errors;
             }
@@ -103,6 +108,7 @@ private:
 
     const air::FrameFormat format_{1.92e6};
     dsp::InlineExecutor workers_;
+    BlockCodec codec_{max_block_symbols(format_)};
     air::FrameBuilder builder_{format_};
     std::unique_ptr<DownlinkTransmitter> transmitter_;
 };
@@ -157,17 +163,83 @@ TEST(SepWaveform, ShedsWhatOneTerminalsFadesCannotCarry) {
     EXPECT_GT(dead_in_all, 0);
 }
 
-TEST(Block, CountsWrongSymbolsInThePatternAlone) {
-    Grant grant{.streams = {0b11, 0b1}, .modulation = Modulation::qam64};
-    ASSERT_EQ(grant.block_bytes(), 72);
-    grant.link_bytes = max_link_bytes(grant);
-    ASSERT_EQ(grant.link_bytes, 66);
-    std::vector<std::uint8_t> block(72);
-    block[65] = 0xff;
-    block[66] = 0b1100'0001;  // two bits of the first symbol, and one of the second
-    const ErrorCount count = count_pattern_errors(block, grant);
-    EXPECT_EQ(count.symbols, 8);
-    EXPECT_EQ(count.errors, 2);
+/// One uplink frame at the base station: bursts are added to noise at -60 dBFS.
+class UplinkAir {
+public:
+    UplinkAir() {
+        std::ranges::generate(frame, [this] { return 1e-3F * random_.gaussian(); });
+    }
+
+    void add(std::span<const Complex> burst, int delay, double offset_hz) {
+        for (int i = 0; i < std::ssize(burst) && 432 + delay + i < 5760; ++i) {
+            frame[432 + delay + i] += burst[i] * phasor(1 + two_pi * offset_hz * i / 1.92e6);
+        }
+    }
+
+    AlignedVector<Complex> frame = AlignedVector<Complex>(5760);
+
+private:
+    dsp::Random random_{3};
+};
+
+TEST(Scfdma, SeparatesTerminalsAndMeasuresEachOnesErrors) {
+    const air::FrameFormat format(1.92e6);
+    ScfdmaTransmitter transmitter(format);
+    ScfdmaReceiver receiver(format, detection::ScfdmaKind::ep);
+    BlockCodec codec(max_block_symbols(format));
+    const auto grant = [](int first, int stride, int width) {
+        return UplinkGrant{{}, first, stride, width, {Modulation::qam16}, 0, 0, -35};
+    };
+    for (const auto& grants : {std::array{grant(0, 1, 60), grant(60, 1, 24), grant(84, 1, 12)},
+                               std::array{grant(0, 2, 48), grant(1, 4, 24), grant(3, 8, 12)}}) {
+        UplinkAir air;
+        std::vector<Complex> symbols(grants[0].block().symbols);
+        for (int i = 0; i < 2; ++i) {
+            codec.encode(grants[i].block(), i, {},
+                         std::span(symbols).first(grants[i].block().symbols));
+            air.add(transmitter.block_burst(grants[i], symbols), 4 * i - 3, 60 * i - 30);
+        }
+        receiver.load(air.frame);
+        for (int i = 0; i < 2; ++i) {
+            const auto block = std::span(symbols).first(grants[i].block().symbols);
+            const auto heard = receiver.receive(grants[i], block);
+            ASSERT_TRUE(heard);
+            EXPECT_EQ(codec.decode(grants[i].block(), i, block, {}).errors, 0);
+            EXPECT_NEAR(heard->snr_db, 25, 1.5);
+            EXPECT_NEAR(heard->delay, 4 * i - 3 + 1, 0.3);  // the aim is one sample early
+            EXPECT_NEAR(heard->carrier_hz, 60 * i - 30, 3);
+        }
+        EXPECT_FALSE(receiver.receive(grants[2], symbols));
+    }
+}
+
+TEST(Scfdma, HasLowerPeaksThanOfdm) {
+    const air::FrameFormat format(1.92e6);
+    ScfdmaTransmitter transmitter(format);
+    const UplinkGrant grant{{}, 0, 1, 96, {}, 0, 0, -20};
+    std::vector<Complex> symbols(grant.block().symbols);
+    BlockCodec(std::ssize(symbols)).encode(grant.block(), 1, {}, symbols);
+    const auto burst = transmitter.block_burst(grant, symbols);
+    const double mean = dsp::energy(burst) / static_cast<double>(burst.size());
+    EXPECT_NEAR(to_db(mean), -20 + to_db(96.0 / 128), 0.1);
+    // Of Gaussian samples, exp(-4) would be 6 dB over the mean.
+    EXPECT_LT(std::ranges::count_if(burst, [&](Complex z) { return std::norm(z) > 4 * mean; }),
+              0.2 * std::exp(-4) * burst.size());
+}
+
+TEST(Scfdma, FindsAWeakRangingBurstAtAnyDelayAndNoneInNoise) {
+    const air::FrameFormat format(1.92e6);
+    ScfdmaTransmitter transmitter(format);
+    ScfdmaReceiver receiver(format, detection::ScfdmaKind::mmse);
+    EXPECT_FALSE(receiver.range(UplinkAir().frame));
+    for (const int delay : {-400, 0, 77, 4500}) {
+        UplinkAir air;
+        air.add(transmitter.ranging_burst(-60), delay, 100);
+        const auto heard = receiver.range(air.frame);
+        ASSERT_TRUE(heard);
+        EXPECT_EQ(heard->delay, delay + 1);
+        EXPECT_NEAR(heard->snr_db, 0, 1);
+    }
 }
 
 }  // namespace

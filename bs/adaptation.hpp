@@ -1,0 +1,34 @@
+#pragma once
+
+#include "precoding/sep_target.hpp"
+#include "waveform/grant.hpp"
+
+namespace chipcell::bs {
+
+/// A coding, with the power that it takes.
+struct Scheme {
+    /// Without `slot_bytes`, PDUs get the size that suits the error rate.
+    Scheme(dsp::Modulation modulation, coding::CodeRate code_rate, double sep, int slot_bytes = 0);
+
+    waveform::Coding coding(bool carries_data) const;
+
+    precoding::SepTarget target;
+    coding::CodeRate code_rate;
+    int slot_bytes;
+    double snr_db;            ///< of a mean symbol in white noise
+    double bytes_per_symbol;  ///< before PDU headers and losses
+};
+
+/// The fastest of the ladder's schemes that takes no more than `snr_db` and `top` modulation, or
+/// else the most robust. Grants name their coding, so it may change every epoch at no cost.
+class Ladder {
+public:
+    explicit Ladder(dsp::Modulation top);
+
+    const Scheme& best_within(double snr_db, bool coded_only = false) const noexcept;
+
+private:
+    std::vector<Scheme> schemes_;
+};
+
+}  // namespace chipcell::bs

@@ -1,0 +1,87 @@
+#include "bs/cell.hpp"
+
+namespace chipcell::bs {
+namespace {
+
+/// When reports stop, the last one serves this much longer than it was meant to.
+constexpr int report_grace_frames = 32;
+
+/// A terminal counts as active for this long after its last byte: 2 s, which spans a ping's pauses.
+constexpr std::uint32_t active_frames = 667;
+
+}  // namespace
+
+Cell::Cell(const air::FrameFormat& format, const CellConfig& config, std::uint16_t id,
+           Roster& roster, dsp::Executor& workers)
+    : config_(config),
+      frame_samples_(format.frame_samples()),
+      roster_(roster),
+      downlink_(format, config, id, roster.capacity(), workers),
+      uplink_scheduler_(format, config.uplink, config.epoch_frames, config.test_pattern,
+                        roster.capacity()),
+      uplink_(format, config.uplink, config.lead_frames + config.uplink.lead_frames) {
+    sessions_.reserve(roster.capacity());
+}
+
+std::span<const Complex> Cell::make_frame(std::uint32_t frame, Ticks time) noexcept {
+    for (const auto& session : sessions_) {
+        session->sender.update();
+    }
+    if (epoch_ != frame / config_.epoch_frames) {
+        epoch_ = frame / config_.epoch_frames;
+        follow_roster();
+        for (const auto& session : sessions_) {
+            review(*session, frame);
+        }
+        downlink_.plan(*epoch_, sessions_);
+        uplink_scheduler_.plan(frame, sessions_);
+        send_grants();
+    }
+    const int lead = config_.uplink.lead_frames;
+    uplink_.expect(frame + lead, static_cast<int>(frame % config_.epoch_frames),
+                   time + lead * frame_samples_, sessions_);
+    return downlink_.make_frame(frame, sessions_);
+}
+
+void Cell::follow_roster() noexcept {
+    std::erase_if(sessions_, [](const auto& session) { return session->has_left(); });
+    while (std::ssize(sessions_) < roster_.capacity()) {
+        auto session = roster_.next_arrival();
+        if (!session) {
+            break;
+        }
+        sessions_.push_back(std::move(session));
+    }
+}
+
+void Cell::review(Session& session, std::uint32_t frame) const noexcept {
+    session.feedback.refresh();
+    const Session::Feedback& feedback = session.feedback.latest();
+    const std::uint32_t max_age = config_.report_lead_frames() + report_grace_frames;
+    const bool fresh = feedback.report && frame - feedback.report->frame <= max_age;
+    session.report = fresh ? &*feedback.report : nullptr;
+
+    const std::uint64_t traffic = session.sender.written() + session.receiver.received();
+    if (std::exchange(session.traffic, traffic) != traffic ||
+        session.sender.backlog() + feedback.backlog > 0) {
+        session.last_traffic_frame = frame;
+        session.active = true;
+    }
+    session.active = session.active && frame - session.last_traffic_frame < active_frames;
+    session.ranged = session.uplink.ranged();
+}
+
+void Cell::send_grants() noexcept {
+    for (const auto& session : sessions_) {
+        // A full queue means a stalled call. Its terminal loses this epoch, and the ARQ mends that.
+        std::ignore = session->grants.push(session->grant);
+    }
+    const runtime::Doorbell* rung = nullptr;
+    for (const auto& session : sessions_) {
+        if (std::exchange(rung, session->granted.get()) != session->granted.get()) {
+            session->granted->ring();
+        }
+    }
+}
+
+}  // namespace chipcell::bs

@@ -1,0 +1,43 @@
+#pragma once
+
+#include "bs/downlink.hpp"
+#include "bs/roster.hpp"
+#include "bs/uplink.hpp"
+#include "bs/uplink_scheduler.hpp"
+
+namespace chipcell::bs {
+
+/// All that the radio thread does, without the radio: epochs, grants, and both signal paths.
+/// Allocates only when constructed.
+class Cell {
+public:
+    Cell(const air::FrameFormat& format, const CellConfig& config, std::uint16_t id, Roster& roster,
+         dsp::Executor& workers);
+
+    /// The downlink frame that will start at `time`; its samples last until the next call. Frame
+    /// numbers rise, and may skip. The first of each epoch also plans it and sends its grants.
+    std::span<const Complex> make_frame(std::uint32_t frame, Ticks time) noexcept;
+
+    void hear(std::span<const Complex> samples, Ticks time) noexcept {
+        uplink_.hear(samples, time);
+    }
+
+    const Downlink& downlink() const { return downlink_; }
+    const Uplink& uplink() const { return uplink_; }
+
+private:
+    void follow_roster() noexcept;
+    void review(Session& session, std::uint32_t frame) const noexcept;
+    void send_grants() noexcept;
+
+    const CellConfig config_;
+    const Ticks frame_samples_;
+    Roster& roster_;
+    std::vector<std::shared_ptr<Session>> sessions_;
+    std::optional<std::uint32_t> epoch_;
+    Downlink downlink_;
+    UplinkScheduler uplink_scheduler_;
+    Uplink uplink_;
+};
+
+}  // namespace chipcell::bs

@@ -1,0 +1,136 @@
+#include "bs/uplink.hpp"
+
+#include "runtime/thread.hpp"
+
+namespace chipcell::bs {
+namespace {
+
+/// How far the uplink thread may fall behind before frames are skipped.
+constexpr int queued_frames = 16;
+
+}  // namespace
+
+Uplink::Uplink(const air::FrameFormat& format, const UplinkConfig& config, int frames_ahead)
+    : frames_(frames_ahead + 1 + queued_frames),
+      receiver_(format, config.detector),
+      codec_(waveform::max_block_symbols(format)),
+      symbols_(waveform::max_block_symbols(format)),
+      payload_(waveform::max_block_symbols(format)) {
+    for (Frame& frame : frames_) {
+        frame.samples.resize(format.frame_samples());
+        frame.bursts.reserve(waveform::UplinkBand::units);
+    }
+    thread_ = std::jthread([this](const std::stop_token& stop) { run(stop); });
+}
+
+Uplink::~Uplink() {
+    thread_.request_stop();
+    work_.ring();
+}
+
+void Uplink::expect(std::uint32_t frame, int in_epoch, Ticks time, Sessions sessions) noexcept {
+    close_loops();
+    const auto sends = [in_epoch](const auto& session) {
+        return session->grant.uplink.width > 0 || session->grant.uplink.ranging_frame == in_epoch;
+    };
+    if (std::ranges::none_of(sessions, sends)) {
+        return;
+    }
+    if (expected_ - closed_ == frames_.size()) {
+        skipped_.add();
+        return;
+    }
+    Frame& next = frames_[expected_++ % frames_.size()];
+    next.number = frame;
+    next.time = time;
+    next.filled = 0;
+    for (const auto& session : sessions) {
+        if (sends(session)) {
+            next.bursts.push_back({session, session->grant.uplink});
+        }
+    }
+}
+
+void Uplink::hear(std::span<const Complex> samples, Ticks time) noexcept {
+    const Ticks end = time + std::ssize(samples);
+    while (collected_ < expected_) {
+        Frame& frame = frames_[collected_ % frames_.size()];
+        const Ticks length = std::ssize(frame.samples);
+        const Ticks from = std::max(time, frame.time);
+        const Ticks count = std::min(end, frame.time + length) - from;
+        if (count > 0) {
+            std::ranges::copy(samples.subspan(from - time, count),
+                              frame.samples.begin() + (from - frame.time));
+            frame.filled += count;
+        }
+        const bool clock_was_set_back = frame.time > end + length * std::ssize(frames_);
+        if (end < frame.time + length && !clock_was_set_back) {
+            break;
+        }
+        skipped_.add(frame.filled == length ? 0 : 1);
+        ++collected_;
+        work_.ring();
+    }
+}
+
+bool Uplink::is_busy() const noexcept {
+    return received_ < collected_;
+}
+
+void Uplink::close_loops() noexcept {
+    for (; closed_ < received_; ++closed_) {
+        Frame& frame = frames_[closed_ % frames_.size()];
+        for (const Burst& burst : frame.bursts) {
+            Session& session = *burst.session;
+            session.uplink.observe(burst.grant, burst.heard, burst.pattern);
+            session.up.count(burst.pattern.symbols, burst.pattern.errors,
+                             burst.pattern.symbols * burst.grant.coding.sep);
+            session.up.margin_db = session.uplink.margin_db();
+            session.up.noise_dbfs = session.uplink.noise_dbfs();
+            session.advance = session.uplink.advance();
+            session.carrier_hz = session.uplink.carrier_hz();
+        }
+        frame.bursts.clear();
+    }
+}
+
+void Uplink::run(const std::stop_token& stop) noexcept {
+    runtime::name_this_thread("uplink");
+    runtime::flush_subnormals_to_zero();
+    while (!stop.stop_requested()) {
+        if (received_ < collected_) {
+            receive(frames_[received_ % frames_.size()]);
+            ++received_;
+        } else {
+            work_.wait(std::chrono::seconds(1));
+        }
+    }
+}
+
+void Uplink::receive(Frame& frame) noexcept {
+    if (frame.filled != std::ssize(frame.samples)) {
+        return;
+    }
+    if (frame.bursts[0].grant.ranging_frame) {
+        frame.bursts[0].heard = receiver_.range(frame.samples);
+        return;
+    }
+    receiver_.load(frame.samples);
+    for (Burst& burst : frame.bursts) {
+        Session& session = *burst.session;
+        const waveform::BlockFormat format = burst.grant.block();
+        const auto symbols = std::span(symbols_).first(format.symbols);
+        burst.heard = receiver_.receive(burst.grant, symbols);
+        const auto payload = std::span(payload_).first(burst.heard ? format.payload_bytes() : 0);
+        if (burst.heard) {
+            burst.pattern = codec_.decode(
+                format, waveform::block_key(waveform::Link::up, session.id, frame.number), symbols,
+                payload);
+        }
+        session.receiver.receive(payload, burst.grant.coding.slot_bytes, frame.number);
+        session.receiver.make_acks(session.uplink_acks.draft());
+        session.uplink_acks.publish();
+    }
+}
+
+}  // namespace chipcell::bs

@@ -1,0 +1,161 @@
+#include "bs/uplink_scheduler.hpp"
+
+namespace chipcell::bs {
+namespace {
+
+using waveform::UplinkBand;
+
+/// What equalising a fading channel, and estimating it, cost at the least. The margin adds the
+/// rest.
+constexpr double receiver_loss_db = 2;
+
+/// A deep notch in a short block leaves errors that no power cures, but the code does.
+constexpr float max_uncoded_margin_db = 5;
+
+constexpr int sounding_epochs = 16;
+constexpr int standing_units = 2;
+constexpr float share_memory_epochs = 16;
+constexpr int longest_wait = 1 << 16;
+
+/// While others are being served, ranging takes at most one epoch in so many.
+constexpr int ranging_spacing = 3;
+
+/// Where a comb starts whose block of units would start at `unit`: the three bits reversed.
+constexpr int comb_of(int unit) {
+    return (unit & 1) << 2 | (unit & 2) | unit >> 2;
+}
+
+}  // namespace
+
+UplinkScheduler::UplinkScheduler(const air::FrameFormat& format, const UplinkConfig& config,
+                                 int epoch_frames, bool fill, int max_terminals)
+    : band_(format),
+      distributed_(config.mapping == Mapping::distributed),
+      epoch_frames_(epoch_frames),
+      fill_(fill) {
+    shares_.reserve(max_terminals);
+}
+
+void UplinkScheduler::plan(std::uint32_t frame, Sessions sessions) noexcept {
+    for (const auto& session : sessions) {
+        session->grant.uplink = {};
+        session->uplink_units *= 1 - 1 / share_memory_epochs;
+        session->epochs_without_uplink = std::min(session->epochs_without_uplink + 1, longest_wait);
+        if (session->report == nullptr) {
+            session->uplink.lose();  // it has lost the downlink, and with it its timing
+        }
+    }
+    choose_terminals(sessions);
+    epochs_since_ranging_ = std::min(epochs_since_ranging_ + 1, ranging_spacing);
+    if ((shares_.empty() || epochs_since_ranging_ == ranging_spacing) &&
+        plan_ranging(frame, sessions)) {
+        epochs_since_ranging_ = 0;
+        return;
+    }
+    widen_shares();
+    grant_shares();
+}
+
+bool UplinkScheduler::plan_ranging(std::uint32_t frame, Sessions sessions) noexcept {
+    const int first = static_cast<int>(frame % epoch_frames_);
+    int next = first;
+    for (const auto& session : sessions) {
+        if (next < epoch_frames_ && session->transmits && session->report != nullptr &&
+            session->uplink.wants_ranging(frame)) {
+            waveform::UplinkGrant& grant = session->grant.uplink;
+            grant.ranging_frame = next++;
+            grant.power_dbfs =
+                std::min(session->uplink.start_ranging(frame, session->report->noise_dbfs),
+                         band_.max_power_dbfs(grant));
+        }
+    }
+    return next > first;
+}
+
+void UplinkScheduler::choose_terminals(Sessions sessions) noexcept {
+    const auto backlog_of = [](const auto& session) {
+        return session->uplink.ranged() ? session->feedback.latest().backlog : 0;
+    };
+    const bool fill = fill_ && std::ranges::none_of(
+                                   sessions, [](const auto& session) { return session->active; });
+    const int sounding = std::max(sounding_epochs, static_cast<int>(sessions.size()) / 2);
+    shares_.clear();
+    for (const auto& session : sessions) {
+        const int waited = session->epochs_without_uplink;
+        if (backlog_of(session) > 0) {
+            // A report is two epochs old, so a backlog is taken to have doubled.
+            const double per_unit = scheme_of(*session, 1).bytes_per_symbol * band_.unit() *
+                                    air::data_symbols * epoch_frames_;
+            const double units = std::ceil(2.0 * backlog_of(session) / per_unit);
+            shares_.push_back(
+                {session.get(), 16 * waited,
+                 static_cast<int>(std::clamp<double>(units, standing_units, UplinkBand::units))});
+        } else if (session->uplink.ranged() && session->active) {
+            shares_.push_back({session.get(), 4 * waited, standing_units});
+        } else if (session->uplink.ranged() && (fill || waited >= sounding)) {
+            shares_.push_back({session.get(), waited, fill ? UplinkBand::units : 1});
+        }
+    }
+    std::ranges::sort(shares_, {}, [](const Share& share) {
+        return std::pair(-share.priority, share.session->uplink_units);
+    });
+    shares_.erase(shares_.begin() + std::min<int>(std::ssize(shares_), UplinkBand::units),
+                  shares_.end());
+}
+
+// The narrowest grows first. A share stops where its terminal's power would be spread too thin.
+void UplinkScheduler::widen_shares() noexcept {
+    int left = UplinkBand::units - static_cast<int>(shares_.size());
+    for (const int units : UplinkBand::unit_counts) {
+        for (Share& share : shares_) {
+            const bool fits = units - share.units <= left &&
+                              (!distributed_ || std::has_single_bit(unsigned(units)));
+            if (fits && share.units < std::min(units, share.wanted_units) &&
+                scheme_of(*share.session, units).snr_db <=
+                    affordable_snr_db(*share.session, units)) {
+                left -= units - share.units;
+                share.units = units;
+            }
+        }
+    }
+}
+
+void UplinkScheduler::grant_shares() noexcept {
+    // With the widest first, each comb's place is a multiple of its size, and no two combs meet.
+    std::ranges::sort(
+        shares_, {}, [](const Share& share) { return std::pair(-share.units, share.session->id); });
+    int unit = 0;
+    for (const Share& share : shares_) {
+        Session& session = *share.session;
+        const Scheme& scheme = scheme_of(session, share.units);
+        waveform::UplinkGrant& grant = session.grant.uplink;
+        grant.first = distributed_ ? comb_of(unit) : unit * band_.unit();
+        grant.stride = distributed_ ? UplinkBand::units / share.units : 1;
+        grant.width = share.units * band_.unit();
+        grant.coding = scheme.coding(session.active);
+        grant.advance = session.uplink.advance();
+        grant.carrier_hz = session.uplink.carrier_hz();
+        const double spare_db = affordable_snr_db(session, share.units) - scheme.snr_db;
+        grant.power_dbfs =
+            band_.max_power_dbfs(grant) - static_cast<float>(std::max(0.0, spare_db));
+        session.epochs_without_uplink = 0;
+        session.uplink_units += static_cast<float>(share.units) / share_memory_epochs;
+        session.up.show(grant.width, grant.coding);
+        unit += share.units;
+    }
+}
+
+double UplinkScheduler::affordable_snr_db(const Session& session, int units) const noexcept {
+    return band_.max_power_dbfs(units * band_.unit()) - session.uplink.noise_dbfs() -
+           session.uplink.margin_db() - receiver_loss_db;
+}
+
+const Scheme& UplinkScheduler::scheme_of(const Session& session, int units) const noexcept {
+    if (!session.active || !session.service.adapts) {
+        return session.service.uplink;
+    }
+    return ladder_.best_within(affordable_snr_db(session, units),
+                               session.uplink.margin_db() > max_uncoded_margin_db);
+}
+
+}  // namespace chipcell::bs

@@ -1,0 +1,47 @@
+#pragma once
+
+#include "bs/config.hpp"
+#include "bs/session.hpp"
+
+namespace chipcell::bs {
+
+/// Shares the uplink's eight units of band among the terminals, epoch by epoch.
+///
+/// Those with a backlog share it evenly. Those with recent traffic keep a standing grant, so that a
+/// packet need not wait for a report. The idle are sounded now and then, which keeps their loops
+/// closed. When more than eight want it, the longest wait goes first, weighted by need.
+/// An epoch may instead be for ranging, with a frame for each terminal.
+class UplinkScheduler {
+public:
+    /// With `fill`, an uplink that nobody needs carries test patterns.
+    UplinkScheduler(const air::FrameFormat& format, const UplinkConfig& config, int epoch_frames,
+                    bool fill, int max_terminals);
+
+    /// Sets each session's grant.uplink, for the epoch that `frame` is the first to be made of.
+    void plan(std::uint32_t frame, Sessions sessions) noexcept;
+
+private:
+    struct Share {
+        Session* session;
+        int priority;
+        int wanted_units;
+        int units = 1;
+    };
+
+    bool plan_ranging(std::uint32_t frame, Sessions sessions) noexcept;
+    void choose_terminals(Sessions sessions) noexcept;
+    void widen_shares() noexcept;
+    void grant_shares() noexcept;
+    double affordable_snr_db(const Session& session, int units) const noexcept;
+    const Scheme& scheme_of(const Session& session, int units) const noexcept;
+
+    const waveform::UplinkBand band_;
+    const bool distributed_;
+    const int epoch_frames_;
+    const bool fill_;
+    const Ladder ladder_{dsp::Modulation::qam16};
+    std::vector<Share> shares_;
+    int epochs_since_ranging_ = 0;
+};
+
+}  // namespace chipcell::bs

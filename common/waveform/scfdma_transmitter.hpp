@@ -1,0 +1,35 @@
+#pragma once
+
+#include "dsp/fft.hpp"
+#include "waveform/uplink.hpp"
+
+namespace chipcell::waveform {
+
+/// Makes a terminal's uplink bursts. Each starts at `first_uplink_symbol` of its frame, and lasts
+/// until the next call. Allocates only when constructed.
+class ScfdmaTransmitter {
+public:
+    explicit ScfdmaTransmitter(const air::FrameFormat& format);
+
+    /// `symbols` is the grant's block in levels, by data symbol.
+    std::span<Complex> block_burst(const UplinkGrant& grant,
+                                   std::span<const Complex> symbols) noexcept;
+
+    /// The downlink's known symbols of the same numbers, on all tones.
+    std::span<Complex> ranging_burst(float power_dbfs) noexcept;
+
+private:
+    void modulate(int index) noexcept;
+
+    const air::FrameFormat& format_;
+    const UplinkBand band_;
+    dsp::Fft ifft_;
+    std::vector<dsp::Fft> spreaders_;  ///< by the number of units, less one
+    AlignedVector<Complex> block_;
+    AlignedVector<Complex> spread_;
+    AlignedVector<Complex> tones_;
+    AlignedVector<Complex> spectrum_;
+    AlignedVector<Complex> samples_;
+};
+
+}  // namespace chipcell::waveform
