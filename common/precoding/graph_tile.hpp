@@ -9,8 +9,9 @@
 /// The SIMD half of GraphSolver. A tile is the vectors that are solved together, one in each lane.
 namespace chipcell::precoding::graph {
 
-/// How far an output may lie outside its bounds, over its stream's β.
-inline constexpr double tolerance = 1e-3;
+/// How far an output may lie outside its bounds, over its stream's β. The promise is 1e-3: bounds
+/// and outputs are rounded to float32 before they are compared.
+inline constexpr double tolerance = 0.95e-3;
 
 /// Exact arithmetic would need 2K steps once the pins have settled; float32 needs several times
 /// as many on an ill-conditioned channel.
