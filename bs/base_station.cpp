@@ -3,6 +3,7 @@
 #include <random>
 
 #include "chipcell/v1/control.pb.h"
+#include "runtime/codebook_file.hpp"
 
 namespace chipcell::bs {
 namespace {
@@ -38,20 +39,25 @@ void describe_link(const LinkGauges& gauges, std::uint64_t offered, std::uint64_
 BaseStation::BaseStation(const Config& config, runtime::EventLoop& loop)
     : config_(config),
       format_(config.radio.sample_rate),
+      codebooks_(runtime::load_codebooks(config.codebooks)),
+      cell_config_(config.complete_cell(codebooks_)),
       cell_id_(static_cast<std::uint16_t>(std::random_device{}())),
       ip_(config.ip, loop),
       roster_(config.roster, &ip_),
       workers_(worker_count(config.workers, format_)),
-      cell_(format_, config.cell, cell_id_, roster_, workers_),
-      link_(config.link_address,
-            {{cell_id_, config.cell.epoch_frames, config.cell.report_lead_frames(),
-              config.cell.parameters, config.cell.uplink.waveform, config.cell.uplink.lead_frames},
-             format_.sample_rate(),
-             format_.groups(),
-             cell_.downlink().csi_bytes()},
-            roster_),
+      cell_(format_, cell_config_, cell_id_, roster_, workers_),
+      link_(
+          config.link_address,
+          {{cell_id_, config.cell.epoch_frames, config.cell.report_lead_frames(),
+            cell_config_.parameters, config.cell.uplink.waveform, config.cell.uplink.lead_frames},
+           format_.sample_rate(),
+           format_.groups(),
+           cell_.downlink().csi_bytes(),
+           config.has_switched_link() ? codebooks_.names() : std::vector<feedback::CodebookName>{}},
+          roster_),
       radio_(radio::open_radio(config.radio_config())),
-      radio_loop_(radio_, cell_, format_, config.cell.lead_frames),
+      radio_loop_(radio_, cell_, format_, config.cell.lead_frames,
+                  cell_config_.parameters.antennas),
       control_(config.control_address, *this) {
     loop.every(100ms, [this] {
         link_.tend();
@@ -100,7 +106,10 @@ void BaseStation::describe(v1::Status& status) {
     status.set_sample_rate(format_.sample_rate());
     v1::BaseStationStatus& cell = *status.mutable_base_station();
     cell.set_waveform(std::string(waveform::downlink_names()[config_.cell.parameters.waveform]));
-    cell.set_precoder(std::string(precoding::name_of(config_.cell.transmitter.precoder.kind)));
+    cell.set_precoder(
+        config_.has_switched_downlink()
+            ? "chipwise"
+            : std::string(precoding::name_of(config_.cell.transmitter.precoder.kind)));
     cell.set_capacity(format_.groups() * air::group_size);
 
     const RadioLoop::Totals totals = radio_loop_.totals();
@@ -121,9 +130,15 @@ void BaseStation::describe(v1::Status& status) {
     cell.set_pilot_dbfs(totals.downlink.pilot_dbfs);
     cell.set_uplink(
         std::string(waveform::uplink_names[static_cast<int>(config_.cell.uplink.waveform)]));
-    cell.set_detector(
-        std::string(detection::scfdma_names[static_cast<int>(config_.cell.uplink.detector)]));
+    const waveform::UplinkOptions& uplink = config_.cell.uplink;
+    cell.set_detector(uplink.waveform == waveform::UplinkWaveform::switched
+                          ? "mmse"
+                          : std::string(detection::name_of(uplink.detector)));
     cell.set_skipped_uplink_frames(cell_.uplink().skipped_frames());
+    cell.set_antennas(cell_config_.parameters.antennas);
+    cell.set_interleaver(totals.downlink.interleaver);
+    cell.set_uplink_interleaver(cell_.uplink().interleaver());
+    cell.set_feedback_bits(link_.feedback_bits());
     status.set_ip_problem(ip_.problem());
     cell.set_rejected_messages(link_.rejected_messages());
     for (const auto& session : roster_.sessions()) {

@@ -28,6 +28,8 @@ private:
 
     const Config& config_;
     const air::FrameFormat format_;
+    const feedback::Codebooks codebooks_;
+    const CellConfig cell_config_;
     const std::uint16_t cell_id_;
     link::IpService ip_;
     Roster roster_;

@@ -17,9 +17,8 @@ Cell::Cell(const air::FrameFormat& format, const CellConfig& config, std::uint16
       frame_samples_(format.frame_samples()),
       roster_(roster),
       downlink_(format, config, id, roster.capacity(), workers),
-      uplink_scheduler_(format, config.uplink, config.epoch_frames, config.test_pattern,
-                        roster.capacity()),
-      uplink_(format, config.uplink, config.lead_frames + config.uplink.lead_frames) {
+      uplink_scheduler_(format, config, roster.capacity()),
+      uplink_(format, config) {
     sessions_.reserve(roster.capacity());
 }
 
@@ -34,7 +33,7 @@ std::span<const Complex> Cell::make_frame(std::uint32_t frame, Ticks time) noexc
             review(*session, frame);
         }
         downlink_.plan(*epoch_, sessions_);
-        uplink_scheduler_.plan(frame, sessions_);
+        uplink_scheduler_.plan(frame, sessions_, uplink_.interleaver());
         send_grants();
     }
     const int lead = config_.uplink.lead_frames;

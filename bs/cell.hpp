@@ -18,8 +18,8 @@ public:
     /// numbers rise, and may skip. The first of each epoch also plans it and sends its grants.
     std::span<const Complex> make_frame(std::uint32_t frame, Ticks time) noexcept;
 
-    void hear(std::span<const Complex> samples, Ticks time) noexcept {
-        uplink_.hear(samples, time);
+    void hear(std::span<const Complex> samples, int count, Ticks time) noexcept {
+        uplink_.hear(samples, count, time);
     }
 
     const Downlink& downlink() const { return downlink_; }

@@ -24,6 +24,8 @@ void Config::declare(runtime::Settings& settings) {
     using feedback::MagnitudeQuantiser;
 
     radio.declare(settings);
+    settings.integer("radio.antennas", antennas, 1, air::max_antennas,
+                     "3 if a link is switched, and else 1, if not given");
     settings.integer("radio.lead_frames", cell.lead_frames, 2, 32,
                      "How far ahead of the air a frame is made");
 
@@ -63,10 +65,20 @@ void Config::declare(runtime::Settings& settings) {
     settings.integer("uplink.lead_frames", cell.uplink.lead_frames, 2, link::max_uplink_lead_frames,
                      "A terminal answers downlink frame n in uplink frame n + this");
 
+    settings.choice("signatures.kind", cell.parameters.signatures, precoding::signature_names,
+                    "For sep");
     settings.integer("signatures.degree", cell.parameters.signature_degree, 2, air::group_size,
                      "Subcarriers that each stream is spread over");
     settings.integer("signatures.seed", cell.parameters.signature_seed, 0,
                      std::numeric_limits<std::int64_t>::max(), "Chooses the signatures");
+
+    settings.integer("interleaver.bits", interleaver_bits, 0,
+                     precoding::GroupInterleavers::max_bits,
+                     "Of the index; 0 for sep and 5 for switched if not given");
+    settings.choice("interleaver.rule", cell.transmitter.selection, feedback::selection_names,
+                    "How switched selects");
+    settings.text("codebooks.path", codebooks,
+                  "A codebook file, or a folder of them, to replace the built-in ones");
 
     auto& precoder = cell.transmitter.precoder;
     settings.choice("precoder.kind", precoder.kind, precoding::precoder_names, "The precoder");
@@ -92,6 +104,9 @@ void Config::declare(runtime::Settings& settings) {
     settings.integer("feedback.csi_bits", cell.parameters.csi_bits, MagnitudeQuantiser::min_bits,
                      MagnitudeQuantiser::max_bits, "Bits for each subcarrier's magnitude");
 
+    settings.choice("feedback.csi_form", cell.parameters.csi_form, feedback::csi_form_names,
+                    "How switched quantises taps");
+
     ip.declare(settings);
     settings.text("link.listen", link_address, "Where terminals attach");
     settings.text("control.listen", control_address, "Where operators and applications call");
@@ -109,6 +124,19 @@ void Config::declare(runtime::Settings& settings) {
 void Config::check() const {
     runtime::check_address("link.listen", link_address, insecure);
     runtime::check_address("control.listen", control_address, insecure);
+    const auto is_wide = [](std::optional<dsp::Modulation> modulation) {
+        return modulation > dsp::Modulation::qam4;
+    };
+    const bool wide_downlink =
+        is_wide(roster.modulation) || std::ranges::any_of(roster.terminals, [&](const auto& entry) {
+            return is_wide(entry.second.modulation);
+        });
+    if ((has_switched_downlink() && wide_downlink) ||
+        (cell.uplink.waveform == waveform::UplinkWaveform::switched &&
+         is_wide(roster.uplink_modulation))) {
+        throw runtime::InputError(
+            "a switched link carries pairs of BPSK symbols, so its modulation must be 4qam");
+    }
     if (!radio.may_transmit(radio.frequency_hz)) {
         throw runtime::InputError(fmt::format(
             "radio.device = \"{}\" is not the emulator, and a real radio transmits only if "
@@ -117,14 +145,36 @@ void Config::check() const {
     }
 }
 
+bool Config::has_switched_downlink() const {
+    return waveform::downlink_names()[cell.parameters.waveform] == "switched";
+}
+
+bool Config::has_switched_link() const {
+    return has_switched_downlink() || cell.uplink.waveform == waveform::UplinkWaveform::switched;
+}
+
+CellConfig Config::complete_cell(const feedback::Codebooks& books) const {
+    constexpr int switched_bits = 5;
+    CellConfig complete = cell;
+    complete.parameters.antennas = antenna_count();
+    complete.parameters.codebooks = &books;
+    complete.parameters.interleaver_bits =
+        interleaver_bits.value_or(has_switched_downlink() ? switched_bits : 0);
+    complete.uplink.interleaver_bits = interleaver_bits.value_or(switched_bits);
+    complete.uplink.selection = cell.transmitter.selection;
+    return complete;
+}
+
 radio::RadioConfig Config::radio_config() const {
-    return {.device = radio.device,
-            .sample_rate = radio.sample_rate,
-            .rx_frequency_hz = radio.uplink_hz(),
-            .rx_gain_db = radio.rx_gain_db,
-            .transmits = true,
-            .tx_frequency_hz = radio.downlink_hz(),
-            .tx_gain_db = radio.tx_gain_db.value_or(0)};
+    radio::RadioConfig config{.device = radio.device,
+                              .sample_rate = radio.sample_rate,
+                              .rx_frequency_hz = radio.uplink_hz(),
+                              .rx_gain_db = radio.rx_gain_db,
+                              .transmits = true,
+                              .tx_frequency_hz = radio.downlink_hz(),
+                              .tx_gain_db = radio.tx_gain_db.value_or(0)};
+    config.channels = antenna_count();
+    return config;
 }
 
 }  // namespace chipcell::bs

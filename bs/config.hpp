@@ -3,7 +3,6 @@
 #include <map>
 
 #include "bs/session.hpp"
-#include "detection/scfdma.hpp"
 #include "link/ip_service.hpp"
 #include "radio/settings.hpp"
 #include "waveform/downlink.hpp"
@@ -33,10 +32,8 @@ struct RosterConfig {
 enum class Mapping : std::uint8_t { localised, distributed };
 inline constexpr std::array<std::string_view, 2> mapping_names{"localised", "distributed"};
 
-struct UplinkConfig {
-    waveform::UplinkWaveform waveform = waveform::UplinkWaveform::scfdma;
+struct UplinkConfig : waveform::UplinkOptions {
     Mapping mapping = Mapping::distributed;
-    detection::ScfdmaKind detector = detection::ScfdmaKind::ep;
     int lead_frames = 3;
 };
 
@@ -60,6 +57,10 @@ struct Config {
     int workers = 0;
     RosterConfig roster;
     CellConfig cell;
+    /// These depend on the waveforms if they are not given.
+    std::optional<int> antennas;
+    std::optional<int> interleaver_bits;
+    std::string codebooks;
     link::IpSettings ip;
     std::string link_address = "127.0.0.1:7701";
     std::string control_address = "127.0.0.1:7702";
@@ -71,7 +72,15 @@ struct Config {
     /// Throws runtime::InputError for what no single setting's range rules out.
     void check() const;
 
+    bool has_switched_downlink() const;
+    bool has_switched_link() const;
+
+    /// `cell`, with what depends on other settings filled in.
+    CellConfig complete_cell(const feedback::Codebooks& books) const;
     radio::RadioConfig radio_config() const;
+
+private:
+    int antenna_count() const { return antennas.value_or(has_switched_link() ? 3 : 1); }
 };
 
 }  // namespace chipcell::bs

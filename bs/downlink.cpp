@@ -35,7 +35,7 @@ Downlink::Downlink(const air::FrameFormat& format, const CellConfig& config, std
       transmitter_(waveform::make_transmitter(format, config.parameters,
                                               transmitter_options(config), workers)),
       codec_(waveform::max_block_symbols(format)),
-      builder_(format),
+      builder_(format, config.parameters.antennas),
       payload_(waveform::max_block_symbols(format)),
       symbols_(waveform::max_block_symbols(format)) {
     users_.reserve(max_terminals);
@@ -50,11 +50,12 @@ void Downlink::plan(std::uint32_t epoch, Sessions sessions) noexcept {
         const float margin_db = session->feedback.latest().margin_db;
         const bool adapts =
             session->active && session->service.adapts && session->report != nullptr;
+        const auto snr_db =
+            adapts ? transmitter_->affordable_snr_db(*session->report) : std::nullopt;
         const Scheme& scheme =
-            adapts
-                ? ladder_.best_within(transmitter_->affordable_snr_db(*session->report) - margin_db)
-                : session->service.downlink;
-        users_.push_back({session->report,
+            snr_db ? ladder_.best_within(*snr_db - margin_db) : session->service.downlink;
+        users_.push_back({session->id,
+                          session->report,
                           scheme.target,
                           margin_db,
                           {.epoch = epoch, .coding = scheme.coding(session->active)},
@@ -88,11 +89,13 @@ std::span<const Complex> Downlink::make_frame(std::uint32_t frame, Sessions sess
                        .cell = cell_id_,
                        .epoch = static_cast<std::uint8_t>(epoch_),
                        .waveform = static_cast<std::uint8_t>(config_.parameters.waveform),
+                       .interleaver = static_cast<std::uint8_t>(plan_.interleaver),
                        .pilot_backoff = pilot_backoff()};
     builder_.begin(header);
     const waveform::FrameCost cost = transmitter_->transmit(users_, builder_);
 
     ++totals_.frames;
+    totals_.interleaver = plan_.interleaver;
     totals_.pilot_dbfs = -0.5F * static_cast<float>(header.pilot_backoff);
     totals_.shed_for_conditioning += plan_.shed_for_conditioning;
     totals_.shed_for_power += plan_.shed_for_power;

@@ -15,6 +15,7 @@ struct DownlinkTotals {
     std::uint64_t shed_for_power = 0;
     waveform::FrameCost cost;
     float pilot_dbfs = 0;
+    int interleaver = 0;
 };
 
 /// The transmit path, from the terminals' queues and reports to a frame's samples.

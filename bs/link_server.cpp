@@ -34,12 +34,34 @@ private:
     runtime::RateLimiter limiter_;
 };
 
+/// What all calls add to.
+struct Tallies {
+    Refusals refusals;
+    std::atomic<std::uint64_t> feedback_bits{0};
+};
+
+void check_codebooks(const v1::Attach& attach, const std::vector<feedback::CodebookName>& own) {
+    for (const feedback::CodebookName& book : own) {
+        const auto& theirs = attach.codebooks();
+        const auto found = std::find_if(theirs.begin(), theirs.end(), [&](const auto& other) {
+            return other.kind() == book.kind;
+        });
+        if (found == theirs.end() || found->fingerprint() != book.fingerprint) {
+            throw runtime::InputError(fmt::format(
+                "its {} codebook is \"{:.100}\", and the cell's is \"{}\"; give both the same "
+                "codebooks.path",
+                book.kind, found == theirs.end() ? "missing" : runtime::printable(found->name()),
+                runtime::printable(book.name)));
+        }
+    }
+}
+
 /// One process's terminals.
 class Call {
 public:
-    Call(const LinkServer::Terms& terms, Roster& roster, Refusals& refusals,
+    Call(const LinkServer::Terms& terms, Roster& roster, Tallies& tallies,
          grpc::ServerContext& context)
-        : terms_(terms), roster_(roster), refusals_(refusals), context_(context) {}
+        : terms_(terms), roster_(roster), tallies_(tallies), context_(context) {}
 
     void serve(Stream& stream) {
         runtime::name_this_thread("link-read");
@@ -104,7 +126,7 @@ private:
             action();
         } catch (const std::runtime_error& error) {
             dismiss(terminal);
-            refusals_.note(terminal, error.what());
+            tallies_.refusals.note(terminal, error.what());
             if (replies_.rejects_size() < max_queued_rejects) {
                 v1::Reject& reject = *replies_.add_rejects();
                 reject.set_terminal(terminal);
@@ -119,6 +141,7 @@ private:
                 "its sample rate is {:g} MS/s, and the cell's is {:g}; change radio.sample_rate",
                 attach.sample_rate() / 1e6, terms_.sample_rate / 1e6));
         }
+        check_codebooks(attach, terms_.codebooks);
         dismiss(attach.terminal());  // on the same call, a second attach starts afresh
         const auto session = roster_.admit(
             {attach.terminal(), attach.name(),
@@ -166,6 +189,7 @@ private:
         gauges.noise_dbfs = report.noise_dbfs();
         feedback.backlog = session.transmits ? report.backlog() : 0;
         session.feedback.publish();
+        tallies_.feedback_bits += 8 * report.csi().size();
     }
 
     void write(Stream& stream, const std::stop_token& stop) {
@@ -193,7 +217,7 @@ private:
 
     const LinkServer::Terms& terms_;
     Roster& roster_;
-    Refusals& refusals_;
+    Tallies& tallies_;
     grpc::ServerContext& context_;
     runtime::SilenceWatch silence_;
     const std::shared_ptr<runtime::Doorbell> bell_ = std::make_shared<runtime::Doorbell>();
@@ -205,10 +229,11 @@ private:
 
 class LinkService final : public v1::Link::Service {
 public:
-    LinkService(const LinkServer::Terms& terms, Roster& roster) : terms_(terms), roster_(roster) {}
+    LinkService(LinkServer::Terms terms, Roster& roster)
+        : terms_(std::move(terms)), roster_(roster) {}
 
     grpc::Status Connect(grpc::ServerContext* context, Stream* stream) override {
-        Call call(terms_, roster_, refusals_, *context);
+        Call call(terms_, roster_, tallies_, *context);
         std::unique_lock lock(mutex_);
         calls_.insert(&call);
         lock.unlock();
@@ -225,12 +250,12 @@ public:
         }
     }
 
-    const Refusals& refusals() const { return refusals_; }
+    const Tallies& tallies() const { return tallies_; }
 
 private:
     const LinkServer::Terms terms_;
     Roster& roster_;
-    Refusals refusals_;
+    Tallies tallies_;
     std::mutex mutex_;
     std::set<Call*> calls_;
 };
@@ -255,7 +280,11 @@ void LinkServer::tend() {
 }
 
 std::uint64_t LinkServer::rejected_messages() const {
-    return state_->service.refusals().count();
+    return state_->service.tallies().refusals.count();
+}
+
+std::uint64_t LinkServer::feedback_bits() const {
+    return state_->service.tallies().feedback_bits;
 }
 
 }  // namespace chipcell::bs

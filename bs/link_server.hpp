@@ -15,6 +15,8 @@ public:
         double sample_rate = 0;
         int groups = 0;
         int csi_bytes = 0;
+        /// Those that a terminal must have too.
+        std::vector<feedback::CodebookName> codebooks;
     };
 
     LinkServer(const std::string& address, const Terms& terms, Roster& roster);
@@ -24,6 +26,7 @@ public:
     void tend();
 
     std::uint64_t rejected_messages() const;
+    std::uint64_t feedback_bits() const;
 
 private:
     struct State;

@@ -16,8 +16,12 @@ int main(int argc, char** argv) {
         radio::adopt_driver_log();
 
         runtime::EventLoop loop;
-        bs::BaseStation station(config, loop);
-        loop.run();
+        try {
+            bs::BaseStation station(config, loop);
+            loop.run();
+        } catch (const std::invalid_argument& error) {  // a waveform refused its parameters
+            throw runtime::InputError(error.what());
+        }
         return 0;
     });
 }

@@ -7,12 +7,12 @@ namespace chipcell::bs {
 using namespace std::chrono_literals;
 
 RadioLoop::RadioLoop(radio::Radio& radio, Cell& cell, const air::FrameFormat& format,
-                     int lead_frames)
+                     int lead_frames, int antennas)
     : radio_(radio),
       cell_(cell),
       frame_samples_(format.frame_samples()),
       lead_frames_(lead_frames),
-      received_(format.frame_samples() / 3),
+      received_(antennas * format.frame_samples() / 3),
       thread_([this](const std::stop_token& stop) { run(stop); }) {}
 
 RadioLoop::Totals RadioLoop::totals() {
@@ -27,7 +27,7 @@ void RadioLoop::run(const std::stop_token& stop) noexcept {
     while (!stop.stop_requested()) {
         const radio::ReadResult read = radio_.read(received_, 100ms);
         if (read.status == radio::ReadStatus::ok) {
-            cell_.hear(std::span(received_).first(read.count), read.time);
+            cell_.hear(received_, read.count, read.time);
             serve_frames_due(read.time + read.count);
         } else if (read.status != radio::ReadStatus::overflow) {
             std::this_thread::sleep_for(1ms);  // some drivers fail at once, again and again

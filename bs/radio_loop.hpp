@@ -19,7 +19,8 @@ public:
     };
 
     /// Runs until destroyed.
-    RadioLoop(radio::Radio& radio, Cell& cell, const air::FrameFormat& format, int lead_frames);
+    RadioLoop(radio::Radio& radio, Cell& cell, const air::FrameFormat& format, int lead_frames,
+              int antennas);
 
     /// From any thread but the radio's.
     Totals totals();

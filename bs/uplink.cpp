@@ -10,14 +10,16 @@ constexpr int queued_frames = 16;
 
 }  // namespace
 
-Uplink::Uplink(const air::FrameFormat& format, const UplinkConfig& config, int frames_ahead)
-    : frames_(frames_ahead + 1 + queued_frames),
-      receiver_(format, config.detector),
+Uplink::Uplink(const air::FrameFormat& format, const CellConfig& config)
+    : frames_(config.lead_frames + config.uplink.lead_frames + 1 + queued_frames),
+      frame_samples_(format.frame_samples()),
+      antennas_(config.parameters.antennas),
+      receiver_(waveform::make_uplink_receiver(format, config.parameters, config.uplink)),
       codec_(waveform::max_block_symbols(format)),
       symbols_(waveform::max_block_symbols(format)),
       payload_(waveform::max_block_symbols(format)) {
     for (Frame& frame : frames_) {
-        frame.samples.resize(format.frame_samples());
+        frame.samples.resize(antennas_ * frame_samples_);
         frame.bursts.reserve(waveform::UplinkBand::units);
     }
     thread_ = std::jthread([this](const std::stop_token& stop) { run(stop); });
@@ -43,6 +45,7 @@ void Uplink::expect(std::uint32_t frame, int in_epoch, Ticks time, Sessions sess
     Frame& next = frames_[expected_++ % frames_.size()];
     next.number = frame;
     next.time = time;
+    next.starts_epoch = in_epoch == 0;
     next.filled = 0;
     for (const auto& session : sessions) {
         if (sends(session)) {
@@ -51,18 +54,19 @@ void Uplink::expect(std::uint32_t frame, int in_epoch, Ticks time, Sessions sess
     }
 }
 
-void Uplink::hear(std::span<const Complex> samples, Ticks time) noexcept {
-    const Ticks end = time + std::ssize(samples);
+void Uplink::hear(std::span<const Complex> samples, int count, Ticks time) noexcept {
+    const Ticks end = time + count;
+    const Ticks length = frame_samples_;
     while (collected_ < expected_) {
         Frame& frame = frames_[collected_ % frames_.size()];
-        const Ticks length = std::ssize(frame.samples);
         const Ticks from = std::max(time, frame.time);
-        const Ticks count = std::min(end, frame.time + length) - from;
-        if (count > 0) {
-            std::ranges::copy(samples.subspan(from - time, count),
-                              frame.samples.begin() + (from - frame.time));
-            frame.filled += count;
+        const Ticks overlap = std::max<Ticks>(0, std::min(end, frame.time + length) - from);
+        for (int antenna = 0; antenna < antennas_ && overlap > 0; ++antenna) {
+            std::ranges::copy(
+                samples.subspan(antenna * (samples.size() / antennas_) + (from - time), overlap),
+                frame.samples.begin() + antenna * length + (from - frame.time));
         }
+        frame.filled += overlap;
         const bool clock_was_set_back = frame.time > end + length * std::ssize(frames_);
         if (end < frame.time + length && !clock_was_set_back) {
             break;
@@ -108,19 +112,30 @@ void Uplink::run(const std::stop_token& stop) noexcept {
 }
 
 void Uplink::receive(Frame& frame) noexcept {
-    if (frame.filled != std::ssize(frame.samples)) {
+    if (frame.filled != frame_samples_) {
         return;
     }
     if (frame.bursts[0].grant.ranging_frame) {
-        frame.bursts[0].heard = receiver_.range(frame.samples);
+        frame.bursts[0].heard = receiver_->range(frame.samples);
         return;
     }
-    receiver_.load(frame.samples);
-    for (Burst& burst : frame.bursts) {
+    std::array<waveform::UplinkBurst, waveform::UplinkBand::units> blocks{};
+    std::span<Complex> room = symbols_;
+    for (std::size_t i = 0; i < frame.bursts.size(); ++i) {
+        blocks[i] = {&frame.bursts[i].grant, room.first(frame.bursts[i].grant.block().symbols)};
+        room = room.subspan(blocks[i].symbols.size());
+    }
+    receiver_->receive(frame.samples, std::span(blocks).first(frame.bursts.size()));
+    if (frame.starts_epoch) {
+        interleaver_ = receiver_->select_interleaver();
+    }
+
+    for (std::size_t i = 0; i < frame.bursts.size(); ++i) {
+        Burst& burst = frame.bursts[i];
         Session& session = *burst.session;
         const waveform::BlockFormat format = burst.grant.block();
-        const auto symbols = std::span(symbols_).first(format.symbols);
-        burst.heard = receiver_.receive(burst.grant, symbols);
+        const auto symbols = blocks[i].symbols;
+        burst.heard = blocks[i].heard;
         const auto payload = std::span(payload_).first(burst.heard ? format.payload_bytes() : 0);
         if (burst.heard) {
             burst.pattern = codec_.decode(

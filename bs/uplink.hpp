@@ -12,22 +12,23 @@ namespace chipcell::bs {
 /// thread closes the loops with what was measured. Allocates only when constructed.
 class Uplink {
 public:
-    /// `frames_ahead` is the longest time between expect() and a frame's first sample.
-    Uplink(const air::FrameFormat& format, const UplinkConfig& config, int frames_ahead);
+    Uplink(const air::FrameFormat& format, const CellConfig& config);
     ~Uplink();
 
     /// Radio thread. The sessions' grants govern `frame`, which is number `in_epoch` of their
     /// epoch and will start at `time`.
     void expect(std::uint32_t frame, int in_epoch, Ticks time, Sessions sessions) noexcept;
 
-    /// Radio thread.
-    void hear(std::span<const Complex> samples, Ticks time) noexcept;
+    /// Radio thread. `samples` has an equal part for each antenna, of which `count` are new.
+    void hear(std::span<const Complex> samples, int count, Ticks time) noexcept;
 
     /// Whether frames are with the uplink thread.
     bool is_busy() const noexcept;
 
     /// From any thread.
     std::uint64_t skipped_frames() const { return skipped_.value(); }
+    /// The best for the terminals last heard.
+    int interleaver() const { return interleaver_; }
 
 private:
     struct Burst {
@@ -40,8 +41,9 @@ private:
     struct Frame {
         std::uint32_t number = 0;
         Ticks time = 0;
+        bool starts_epoch = false;
         Ticks filled = 0;
-        AlignedVector<Complex> samples;
+        AlignedVector<Complex> samples;  ///< each antenna's in turn
         std::vector<Burst> bursts;
     };
 
@@ -57,7 +59,10 @@ private:
     std::uint64_t closed_ = 0;
     runtime::Counter skipped_;
 
-    waveform::ScfdmaReceiver receiver_;
+    const Ticks frame_samples_;
+    const int antennas_;
+    std::atomic<int> interleaver_{0};
+    const std::unique_ptr<waveform::UplinkReceiver> receiver_;
     waveform::BlockCodec codec_;
     std::vector<Complex> symbols_;
     std::vector<std::uint8_t> payload_;

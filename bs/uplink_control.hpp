@@ -1,7 +1,7 @@
 #pragma once
 
 #include "feedback/margin.hpp"
-#include "waveform/scfdma_receiver.hpp"
+#include "waveform/uplink_receiver.hpp"
 
 namespace chipcell::bs {
 

@@ -1,5 +1,7 @@
 #include "bs/uplink_scheduler.hpp"
 
+#include "waveform/switched.hpp"
+
 namespace chipcell::bs {
 namespace {
 
@@ -27,16 +29,19 @@ constexpr int comb_of(int unit) {
 
 }  // namespace
 
-UplinkScheduler::UplinkScheduler(const air::FrameFormat& format, const UplinkConfig& config,
-                                 int epoch_frames, bool fill, int max_terminals)
+UplinkScheduler::UplinkScheduler(const air::FrameFormat& format, const CellConfig& config,
+                                 int max_terminals)
     : band_(format),
-      distributed_(config.mapping == Mapping::distributed),
-      epoch_frames_(epoch_frames),
-      fill_(fill) {
+      distributed_(config.uplink.mapping == Mapping::distributed),
+      spread_(config.uplink.waveform == waveform::UplinkWaveform::switched),
+      // A 4-QAM symbol is two bits' chips, heard on every antenna.
+      spreading_gain_db_(to_db(2 * waveform::switched::chips * config.parameters.antennas)),
+      epoch_frames_(config.epoch_frames),
+      fill_(config.test_pattern) {
     shares_.reserve(max_terminals);
 }
 
-void UplinkScheduler::plan(std::uint32_t frame, Sessions sessions) noexcept {
+void UplinkScheduler::plan(std::uint32_t frame, Sessions sessions, int interleaver) noexcept {
     for (const auto& session : sessions) {
         session->grant.uplink = {};
         session->uplink_units *= 1 - 1 / share_memory_epochs;
@@ -52,8 +57,10 @@ void UplinkScheduler::plan(std::uint32_t frame, Sessions sessions) noexcept {
         epochs_since_ranging_ = 0;
         return;
     }
-    widen_shares();
-    grant_shares();
+    if (!spread_) {
+        widen_shares();
+    }
+    grant_shares(interleaver);
 }
 
 bool UplinkScheduler::plan_ranging(std::uint32_t frame, Sessions sessions) noexcept {
@@ -120,7 +127,7 @@ void UplinkScheduler::widen_shares() noexcept {
     }
 }
 
-void UplinkScheduler::grant_shares() noexcept {
+void UplinkScheduler::grant_shares(int interleaver) noexcept {
     // With the widest first, each comb's place is a multiple of its size, and no two combs meet.
     std::ranges::sort(
         shares_, {}, [](const Share& share) { return std::pair(-share.units, share.session->id); });
@@ -132,6 +139,10 @@ void UplinkScheduler::grant_shares() noexcept {
         grant.first = distributed_ ? comb_of(unit) : unit * band_.unit();
         grant.stride = distributed_ ? UplinkBand::units / share.units : 1;
         grant.width = share.units * band_.unit();
+        if (spread_) {
+            grant.spreading = {unit, interleaver};
+            grant.width = waveform::switched::width;
+        }
         grant.coding = scheme.coding(session.active);
         grant.advance = session.uplink.advance();
         grant.carrier_hz = session.uplink.carrier_hz();
@@ -146,12 +157,13 @@ void UplinkScheduler::grant_shares() noexcept {
 }
 
 double UplinkScheduler::affordable_snr_db(const Session& session, int units) const noexcept {
-    return band_.max_power_dbfs(units * band_.unit()) - session.uplink.noise_dbfs() -
-           session.uplink.margin_db() - receiver_loss_db;
+    const double most_dbfs = spread_ ? waveform::UplinkBand::max_ofdm_dbfs + spreading_gain_db_
+                                     : band_.max_power_dbfs(units * band_.unit());
+    return most_dbfs - session.uplink.noise_dbfs() - session.uplink.margin_db() - receiver_loss_db;
 }
 
 const Scheme& UplinkScheduler::scheme_of(const Session& session, int units) const noexcept {
-    if (!session.active || !session.service.adapts) {
+    if (!session.active || !session.service.adapts || spread_) {
         return session.service.uplink;
     }
     return ladder_.best_within(affordable_snr_db(session, units),

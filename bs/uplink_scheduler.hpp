@@ -11,14 +11,13 @@ namespace chipcell::bs {
 /// packet need not wait for a report. The idle are sounded now and then, which keeps their loops
 /// closed. When more than eight want it, the longest wait goes first, weighted by need.
 /// An epoch may instead be for ranging, with a frame for each terminal.
+/// Under the `switched` waveform a share is one of eight codes, and does not grow.
 class UplinkScheduler {
 public:
-    /// With `fill`, an uplink that nobody needs carries test patterns.
-    UplinkScheduler(const air::FrameFormat& format, const UplinkConfig& config, int epoch_frames,
-                    bool fill, int max_terminals);
+    UplinkScheduler(const air::FrameFormat& format, const CellConfig& config, int max_terminals);
 
     /// Sets each session's grant.uplink, for the epoch that `frame` is the first to be made of.
-    void plan(std::uint32_t frame, Sessions sessions) noexcept;
+    void plan(std::uint32_t frame, Sessions sessions, int interleaver) noexcept;
 
 private:
     struct Share {
@@ -31,14 +30,16 @@ private:
     bool plan_ranging(std::uint32_t frame, Sessions sessions) noexcept;
     void choose_terminals(Sessions sessions) noexcept;
     void widen_shares() noexcept;
-    void grant_shares() noexcept;
+    void grant_shares(int interleaver) noexcept;
     double affordable_snr_db(const Session& session, int units) const noexcept;
     const Scheme& scheme_of(const Session& session, int units) const noexcept;
 
     const waveform::UplinkBand band_;
     const bool distributed_;
+    const bool spread_;
+    const double spreading_gain_db_;
     const int epoch_frames_;
-    const bool fill_;
+    const bool fill_;  ///< An uplink that nobody needs carries test patterns.
     const Ladder ladder_{dsp::Modulation::qam16};
     std::vector<Share> shares_;
     int epochs_since_ranging_ = 0;

@@ -28,6 +28,7 @@ void Config::declare(runtime::Settings& settings) {
     settings.text("terminals.name", name, "Shown to operators");
     settings.integer("terminals.threads", threads, 0, 64,
                      "Threads that share the terminals; 0 for one a core");
+    settings.text("codebooks.path", codebooks, "As at the base station");
     ip.declare(settings);
     settings.text("link.base_station", base_station, "The base station's link.listen");
     settings.text("control.listen", control_address, "Where operators and applications call");

@@ -11,6 +11,7 @@ struct Config {
     radio::RadioSettings radio{.device = "driver=chipcell,air=lab,node={id}"};
     bool transmit = true;
     link::IpSettings ip;
+    std::string codebooks;
     int count = 1;
     int first_id = 1;
     std::string name = "ms{id}";

@@ -1,6 +1,7 @@
 #include "ms/host.hpp"
 
 #include "chipcell/v1/control.pb.h"
+#include "runtime/codebook_file.hpp"
 
 namespace chipcell::ms {
 namespace {
@@ -44,10 +45,11 @@ std::string air_problem(const Terminal::Totals& totals) {
 
 Host::Host(const Config& config, runtime::EventLoop& loop)
     : format_(config.radio.sample_rate),
+      codebooks_(runtime::load_codebooks(config.codebooks)),
       ip_(config.ip, loop, config.first_id, config.count),
       stations_(open_stations(config, format_)),
       radio_loops_(start_radio_loops(format_, config.threads, stations_, reported_)),
-      link_(config.base_station, format_, stations_, reported_, ip_),
+      link_(config.base_station, format_, codebooks_, stations_, reported_, ip_),
       control_(config.control_address, *this) {
     loop.every(100ms, [this] { link_.tend(); });
     loop.every(radio_patience, [this] { check_radios(); });

@@ -23,6 +23,7 @@ private:
     void check_radios();
 
     const air::FrameFormat format_;
+    const feedback::Codebooks codebooks_;
     link::IpService ip_;
     std::deque<Station> stations_;
     std::mutex totals_reader_;

@@ -25,9 +25,11 @@ constexpr auto leave_patience = 300ms;
 class LinkClient::Caller {
 public:
     Caller(const std::string& address, const air::FrameFormat& format,
-           std::deque<Station>& stations, runtime::Doorbell& bell, link::IpService& ip)
+           const feedback::Codebooks& codebooks, std::deque<Station>& stations,
+           runtime::Doorbell& bell, link::IpService& ip)
         : address_(address),
           format_(format),
+          codebooks_(codebooks),
           bell_(bell),
           ip_(ip),
           stub_(v1::Link::NewStub(runtime::open_channel(address))) {
@@ -140,8 +142,10 @@ private:
         connected_ = true;
         for (const v1::Accept& accept : message.accepts()) {
             attempt(accept.terminal(), [&](Member& member) {
-                member.attachment = std::make_shared<Attachment>(
-                    format_, link::decode(accept.cell()), accept.session(), &ip_.arrived());
+                link::CellInfo cell = link::decode(accept.cell());
+                cell.parameters.codebooks = &codebooks_;
+                member.attachment = std::make_shared<Attachment>(format_, cell, member.station->id,
+                                                                 accept.session(), &ip_.arrived());
                 const auto& flows = member.attachment->downlink.flows;
                 member.station->inbox.open(flows[link::transfer_flow]);
                 ip_.connect(member.station->id, member.attachment->uplink.packets,
@@ -237,6 +241,12 @@ private:
             attach.set_name(station.name);
             attach.set_sample_rate(format_.sample_rate());
             attach.set_transmits(station.transmits);
+            for (const feedback::CodebookName& book : codebook_names_) {
+                v1::Codebook& named = *attach.add_codebooks();
+                named.set_kind(book.kind);
+                named.set_name(book.name);
+                named.set_fingerprint(book.fingerprint);
+            }
         } else if (member.attachment && member.attachment->feedback.refresh()) {
             const Attachment::Feedback& feedback = member.attachment->feedback.latest();
             v1::Report& report = *message.add_reports();
@@ -252,6 +262,8 @@ private:
 
     const std::string address_;
     const air::FrameFormat& format_;
+    const feedback::Codebooks& codebooks_;
+    const std::vector<feedback::CodebookName> codebook_names_ = codebooks_.names();
     runtime::Doorbell& bell_;
     link::IpService& ip_;
     const std::unique_ptr<v1::Link::Stub> stub_;
@@ -269,9 +281,9 @@ private:
 };
 
 LinkClient::LinkClient(const std::string& address, const air::FrameFormat& format,
-                       std::deque<Station>& stations, runtime::Doorbell& reported,
-                       link::IpService& ip)
-    : caller_(std::make_unique<Caller>(address, format, stations, reported, ip)) {}
+                       const feedback::Codebooks& codebooks, std::deque<Station>& stations,
+                       runtime::Doorbell& reported, link::IpService& ip)
+    : caller_(std::make_unique<Caller>(address, format, codebooks, stations, reported, ip)) {}
 
 LinkClient::~LinkClient() = default;
 

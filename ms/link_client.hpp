@@ -14,7 +14,8 @@ class LinkClient {
 public:
     /// `stations` have consecutive ids. `reported` rings when one of them has a report.
     LinkClient(const std::string& address, const air::FrameFormat& format,
-               std::deque<Station>& stations, runtime::Doorbell& reported, link::IpService& ip);
+               const feedback::Codebooks& codebooks, std::deque<Station>& stations,
+               runtime::Doorbell& reported, link::IpService& ip);
     ~LinkClient();
 
     /// Ends a call that has gone silent, and tends the outboxes. Call it now and then.

@@ -103,8 +103,9 @@ void Terminal::transmit(Attachment& attachment, const waveform::UplinkGrant& gra
         attachment.uplink.fill(payload, grant.coding.slot_bytes, number);
         workspace.codec.encode(block, waveform::block_key(waveform::Link::up, id_, number), payload,
                                symbols);
-        burst = workspace.transmitter.block_burst(grant, symbols);
-    } else {
+        burst = workspace.transmitter.block_burst(cell.parameters, grant, symbols);
+    }
+    if (burst.empty()) {
         return;
     }
     const double carrier_hz =

@@ -5,7 +5,7 @@
 
 #include "air/frame_receiver.hpp"
 #include "ms/attachment.hpp"
-#include "waveform/scfdma_transmitter.hpp"
+#include "waveform/uplink_transmitter.hpp"
 
 namespace chipcell::ms {
 
@@ -18,7 +18,7 @@ struct Workspace {
           payload(waveform::max_block_symbols(format)) {}
 
     waveform::BlockCodec codec;
-    waveform::ScfdmaTransmitter transmitter;
+    waveform::UplinkTransmitter transmitter;
     std::vector<Complex> symbols;
     std::vector<std::uint8_t> payload;
 };

@@ -18,6 +18,7 @@ Demodulator::Demodulator(const FrameFormat& format)
       correction_step_(format.tones()) {
     frame_.grid.resize(frame_symbols * format.tones());
     frame_.gain.resize(format.tones());
+    frame_.unfiltered_gain.resize(format.tones());
     frame_.slope.resize(format.tones());
     for (int tone = 0; tone < format.tones(); ++tone) {  // Hann
         taper_.emplace_back(1 + std::cos(two_pi * format.subcarrier(tone) / (format.tones() + 2)));
@@ -32,6 +33,7 @@ bool Demodulator::demodulate(std::span<const Complex> samples, const Offsets& as
     transform(samples, assumed);
     fit_channel();
     residual_.timing = find_timing();
+    std::ranges::copy(frame_.gain, frame_.unfiltered_gain.begin());
     delay_filter_.smooth(frame_.gain, pilots_.gain_noise());
     delay_filter_.smooth(frame_.slope, pilots_.slope_noise());
     remove_common_phase();
@@ -41,8 +43,9 @@ bool Demodulator::demodulate(std::span<const Complex> samples, const Offsets& as
         return false;
     }
     frame_.header = *header;
-    dsp::scale(frame_.gain, 1 / header->pilot_amplitude(), frame_.gain);
-    dsp::scale(frame_.slope, 1 / header->pilot_amplitude(), frame_.slope);
+    for (auto* gains : {&frame_.gain, &frame_.slope, &frame_.unfiltered_gain}) {
+        dsp::scale(*gains, 1 / header->pilot_amplitude(), *gains);
+    }
     return true;
 }
 
@@ -90,7 +93,7 @@ double Demodulator::find_timing() noexcept {
     fft_.run(window_, spectrum_);  // forward, so delay d lands in bin -d
 
     const int size = format_.fft_size();
-    const int reach = size / 4;
+    const int reach = size * 5 / 32;  // short of the next antenna's pilots
     const auto power_at = [&](int delay) { return power_of(spectrum_[-delay & (size - 1)]); };
     float strongest = 0;
     for (int delay = -reach; delay <= reach; ++delay) {

@@ -18,7 +18,9 @@ struct ReceivedFrame {
     AlignedVector<Complex> grid;   ///< by symbol, then by tone
     AlignedVector<Complex> gain;   ///< the channel at `middle_symbol`, by tone
     AlignedVector<Complex> slope;  ///< its change from one symbol to the next
-    float noise_power = 0;         ///< on one subcarrier, interference included
+    /// `gain` before smoothing, in which the pilots of further antennas are still there.
+    AlignedVector<Complex> unfiltered_gain;
+    float noise_power = 0;  ///< on one subcarrier, interference included
 
     std::span<const Complex> symbol(int index) const {
         return std::span(grid).subspan(index * gain.size(), gain.size());

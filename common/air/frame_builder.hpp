@@ -10,22 +10,28 @@ namespace chipcell::air {
 /// and the noise that it meets are in the same units as a sample's.
 class FrameBuilder {
 public:
-    explicit FrameBuilder(const FrameFormat& format);
+    explicit FrameBuilder(const FrameFormat& format, int antennas = 1);
 
-    /// Writes the synchronisation, header and pilot symbols. The data part keeps what it had.
+    /// Writes the first antenna's synchronisation, header and pilot symbols. The data part keeps
+    /// what it had.
     void begin(const Header& header) noexcept;
 
-    /// Writes one OFDM data symbol, with the continuous pilots. `values` is by data index.
-    void put_data(int index, std::span<const Complex> values) noexcept;
+    /// Writes an antenna's pilot symbols. Those after the first are silent unless this is called.
+    void put_pilots(int antenna) noexcept;
+
+    /// Writes one OFDM data symbol, with the continuous pilots if it is the first antenna's.
+    /// `values` is by data index.
+    void put_data(int index, std::span<const Complex> values, int antenna = 0) noexcept;
 
     /// Silences the data part.
     void clear_data() noexcept;
 
+    /// Each antenna's frame in turn.
     std::span<const Complex> samples() const { return samples_; }
 
 private:
     void load_reference(int symbol) noexcept;
-    void modulate(int symbol) noexcept;
+    void modulate(int symbol, int antenna = 0) noexcept;
 
     const FrameFormat& format_;
     dsp::Fft ifft_;

@@ -14,6 +14,7 @@ inline constexpr double frame_seconds = 3e-3;
 /// Subcarriers in a group, which is also the most streams that it carries.
 inline constexpr int group_size = 32;
 inline constexpr int max_groups = 48;
+inline constexpr int max_antennas = 4;
 
 // The symbols of a frame: S H H P, then four times eight of data and a pilot.
 inline constexpr int frame_symbols = 40;
@@ -57,6 +58,13 @@ public:
     /// A symbol's known values by tone, of unit mean power.
     std::span<const Complex> reference(int symbol) const {
         return std::span(reference_).subspan(symbol * tones(), tones());
+    }
+
+    /// What an antenna's pilots are multiplied by: a cyclic delay of `antenna` quarters of a
+    /// symbol.
+    Complex antenna_shift(int antenna, int tone) const {
+        constexpr std::array<Complex, 4> quarters{{{1, 0}, {0, -1}, {-1, 0}, {0, 1}}};
+        return quarters[subcarrier(tone) * antenna & 3];
     }
 
     /// Copies the tones out of a spectrum in FFT order, and back.

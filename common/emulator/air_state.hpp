@@ -60,13 +60,14 @@ struct alignas(64) NodeState {
     std::atomic<Ticks> last_read = 0;             ///< In wall time; an empty read counts.
     std::atomic<Ticks> sent_until = 0;            ///< In the node's time; 0 if it never sent.
     std::atomic<double> tx_frequency_hz = 0;
+    std::atomic<unsigned> tx_antennas = 0;  ///< A bit for each that has sent.
     NodeClock clock;
     Published<LinkState> link;  ///< To the base station.
 };
 
 struct AirState {
     /// Raise it with any change to this file or to SampleRing's layout.
-    static constexpr std::uint64_t current_layout = 1;
+    static constexpr std::uint64_t current_layout = 2;
 
     std::uint64_t layout = current_layout;
     AirConfig config;

@@ -12,6 +12,11 @@ namespace chipcell::emulator {
 /// Nodes are numbered: the base station, then terminals from 1.
 inline constexpr int base_station = 0;
 inline constexpr int max_terminals = 1024;
+inline constexpr int max_antennas = 4;
+
+constexpr int antennas_of(int node) {
+    return node == base_station ? max_antennas : 1;
+}
 
 enum class Clock : std::uint8_t { realtime, lockstep };
 inline constexpr std::array<std::string_view, 2> clock_names{"realtime", "lockstep"};

@@ -9,6 +9,7 @@
 #include <SoapySDR/Time.hpp>
 #include <algorithm>
 #include <chrono>
+#include <set>
 #include <thread>
 
 #include "emulator/air_clock.hpp"
@@ -83,7 +84,7 @@ public:
     Kwargs getHardwareInfo() const override {
         return {{"air", air_.name()}, {"node", name_of_node(node_)}};
     }
-    size_t getNumChannels(int /*direction*/) const override { return 1; }
+    size_t getNumChannels(int /*direction*/) const override { return antennas_of(node_); }
     bool getFullDuplex(int /*direction*/, size_t /*channel*/) const override { return true; }
 
     void setSampleRate(int /*direction*/, size_t /*channel*/, double rate) override {
@@ -134,8 +135,13 @@ public:
 
     Stream* setupStream(int direction, const std::string& format,
                         const std::vector<size_t>& channels, const Kwargs& /*arguments*/) override {
-        if (format != SOAPY_SDR_CF32 || (!channels.empty() && channels != std::vector<size_t>{0})) {
-            throw std::invalid_argument("the emulator streams only channel 0, as CF32");
+        const auto antennas = channels.empty() ? std::vector<size_t>{0} : channels;
+        const std::set distinct(antennas.begin(), antennas.end());
+        if (format != SOAPY_SDR_CF32 || distinct.size() != antennas.size() ||
+            *distinct.rbegin() >= getNumChannels(direction)) {
+            throw std::invalid_argument(
+                fmt::format("this node streams only CF32, on different channels from 0 to {}",
+                            getNumChannels(direction) - 1));
         }
         Side& side = sides_.at(direction);
         if (side.is_open) {  // SoapySDR shares one device among a process's users of a node.
@@ -143,8 +149,9 @@ public:
                                                  name_of_node(node_), air_.name()));
         }
         if (direction == SOAPY_SDR_TX) {
-            transmitter_.emplace(air_, node_);
+            transmitter_.emplace(air_, node_, antennas);
         }
+        side.antennas = antennas;
         side.is_open = true;
         return handle(direction);
     }
@@ -159,7 +166,7 @@ public:
             return SOAPY_SDR_NOT_SUPPORTED;
         }
         if (stream == handle(SOAPY_SDR_RX) && !receiver_) {
-            receiver_.emplace(air_, node_);
+            receiver_.emplace(air_, node_, sides_[SOAPY_SDR_RX].antennas);
         }
         return 0;
     }
@@ -181,7 +188,7 @@ public:
         Patience patience(timeout_us);
         do {
             if (receiver_) {
-                result = receiver_->read({static_cast<Complex*>(buffers[0]), count},
+                result = receiver_->read(buffers, static_cast<Ticks>(count),
                                          sides_[SOAPY_SDR_RX].frequency_hz);
             }
             if (result.overflow) {
@@ -201,7 +208,8 @@ public:
         if (stream != handle(SOAPY_SDR_TX) || !transmitter_) {
             return SOAPY_SDR_NOT_SUPPORTED;
         }
-        Transmitter::Burst burst{{static_cast<const Complex*>(buffers[0]), count},
+        Transmitter::Burst burst{{buffers, sides_[SOAPY_SDR_TX].antennas.size()},
+                                 static_cast<Ticks>(count),
                                  {},
                                  (flags & SOAPY_SDR_END_BURST) != 0};
         if ((flags & SOAPY_SDR_HAS_TIME) != 0) {
@@ -239,6 +247,7 @@ private:
     struct Side {
         std::atomic<double> frequency_hz = default_frequency_hz;
         bool is_open = false;
+        std::vector<size_t> antennas;
     };
 
     Stream* handle(int direction) { return reinterpret_cast<Stream*>(&sides_[direction]); }

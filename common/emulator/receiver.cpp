@@ -1,6 +1,7 @@
 #include "emulator/receiver.hpp"
 
 #include <algorithm>
+#include <bit>
 
 #include "channel/kernels.hpp"
 #include "dsp/random.hpp"
@@ -21,18 +22,24 @@ constexpr Ticks settling = Propagation::reach + 4;
 /// What a window holds beyond a millisecond: echoes, interpolation, and drift.
 constexpr int window_margin = channel::max_path_delay + 2 * Propagation::reach + 32;
 
+constexpr int key_of(int node, int antenna) {
+    return node + antenna * (max_terminals + 1);
+}
+
 }  // namespace
 
-Receiver::Receiver(const SharedAir& air, int node)
+Receiver::Receiver(const SharedAir& air, int node, std::vector<std::size_t> antennas)
     : air_(air),
       node_(node),
       state_(air.state().nodes[node]),
+      antennas_(std::move(antennas)),
       first_sender_(node == base_station ? 1 : base_station),
-      sources_(node == base_station ? max_terminals : 1),
-      rings_(air.map_rings(first_sender_, static_cast<int>(sources_.size()))),
+      sources_(node == base_station ? max_terminals * (std::ranges::max(antennas_) + 1)
+                                    : max_antennas),
+      rings_(air.map_rings(first_sender_, node == base_station ? max_terminals : base_station)),
       noise_power_(static_cast<float>(from_db(air.config().noise_dbfs))),
       window_(air.millisecond() + window_margin),
-      partial_(air.millisecond()) {
+      partial_(antennas_.size() * air.millisecond()) {
     restart();
 }
 
@@ -45,7 +52,7 @@ void Receiver::restart() noexcept {
     const Ticks millisecond = air_.millisecond();
     const Ticks wall = wall_time(air_);
     rendered_until_ = (state_.clock.from_air(air_time(air_, wall)) / millisecond + 1) * millisecond;
-    unread_ = {};
+    unread_ = 0;
     published_ = state_.clock.to_air(rendered_until_);
     state_.last_read = wall;
     state_.read_until = published_;
@@ -56,7 +63,7 @@ bool Receiver::has_overflowed(Ticks now) const noexcept {
            now - published_ > Ticks{SampleRing::history_pages} * air_.millisecond();
 }
 
-Receiver::Result Receiver::read(std::span<Complex> out, double frequency_hz) noexcept {
+Receiver::Result Receiver::read(void* const* buffers, Ticks size, double frequency_hz) noexcept {
     const Ticks wall = wall_time(air_);
     state_.last_read.store(wall, std::memory_order_relaxed);
     const Ticks now = air_time(air_, wall);
@@ -66,29 +73,32 @@ Receiver::Result Receiver::read(std::span<Complex> out, double frequency_hz) noe
     }
     const Ticks millisecond = air_.millisecond();
     const Ticks settled = state_.clock.from_air(now) - settling - rendered_until_;
-    const Ticks ready =
-        std::max<Ticks>(settled, 0) / millisecond * millisecond + std::ssize(unread_);
-    const Ticks unit = std::min(millisecond, std::ssize(out));
+    const Ticks ready = std::max<Ticks>(settled, 0) / millisecond * millisecond + unread_;
+    const Ticks unit = std::min(millisecond, size);
     if (ready < unit || unit == 0) {
         return {.wait = millisecond - settled};
     }
-    const Result result{static_cast<int>(std::min(ready, std::ssize(out)) / unit * unit),
-                        rendered_until_ - std::ssize(unread_)};
+    const Result result{static_cast<int>(std::min(ready, size) / unit * unit),
+                        rendered_until_ - unread_};
 
-    for (out = out.first(result.count); !out.empty();) {
-        if (unread_.empty() && std::ssize(out) >= millisecond) {
-            render(out.first(millisecond), frequency_hz);
-            out = out.subspan(millisecond);
-            continue;
+    for (Ticks done = 0; done < result.count;) {
+        const bool renders = unread_ == 0;
+        unread_ = renders ? millisecond : unread_;
+        const Ticks count = std::min(result.count - done, unread_);
+        for (std::size_t i = 0; i < antennas_.size(); ++i) {
+            Complex* const out = static_cast<Complex*>(buffers[i]) + done;
+            const std::span whole(count == millisecond ? out : &partial_[i * millisecond],
+                                  millisecond);
+            if (renders) {
+                render(static_cast<int>(antennas_[i]), whole, frequency_hz);
+            }
+            if (count < millisecond) {
+                std::copy_n(whole.end() - unread_, count, out);
+            }
         }
-        if (unread_.empty()) {
-            render(partial_, frequency_hz);
-            unread_ = partial_;
-        }
-        const std::size_t count = std::min(out.size(), unread_.size());
-        std::copy_n(unread_.begin(), count, out.begin());
-        unread_ = unread_.subspan(count);
-        out = out.subspan(count);
+        rendered_until_ += renders ? millisecond : 0;
+        unread_ -= count;
+        done += count;
     }
 
     // If we were paused meanwhile, senders may have written over what we were reading.
@@ -102,27 +112,33 @@ Receiver::Result Receiver::read(std::span<Complex> out, double frequency_hz) noe
     return result;
 }
 
-void Receiver::render(std::span<Complex> out, double frequency_hz) noexcept {
-    auto random = dsp::Random::keyed(air_.config().seed, Draw::noise, node_, rendered_until_);
+void Receiver::render(int antenna, std::span<Complex> out, double frequency_hz) noexcept {
+    auto random = dsp::Random::keyed(air_.config().seed, Draw::noise, key_of(node_, antenna),
+                                     rendered_until_);
     channel::fill_noise(random.next(), noise_power_, out);
     const int last_sender = node_ == base_station ? air_.state().highest_node.load() : base_station;
     for (int sender = first_sender_; sender <= last_sender; ++sender) {
         const NodeState& from = air_.state().nodes[sender];
-        if (from.sent_until != 0 && std::abs(from.tx_frequency_hz - frequency_hz) < 1) {
-            add_source(sender, out, frequency_hz);
+        if (from.sent_until == 0 || std::abs(from.tx_frequency_hz - frequency_hz) >= 1) {
+            continue;
+        }
+        for (unsigned sending = from.tx_antennas; sending != 0; sending &= sending - 1) {
+            add_source(sender, antenna + std::countr_zero(sending), out, frequency_hz);
         }
     }
     channel::clip(out);
-    rendered_until_ += std::ssize(out);
 }
 
-void Receiver::add_source(int sender, std::span<Complex> sum, double frequency_hz) noexcept {
+// `antenna` is the base station's, whichever end that is.
+void Receiver::add_source(int sender, int antenna, std::span<Complex> sum,
+                          double frequency_hz) noexcept {
     const AirConfig& config = air_.config();
     const NodeState& from = air_.state().nodes[sender];
     const LinkState link = (sender == base_station ? state_ : from).link.load();
-    Source& source = sources_[sender - first_sender_];
+    Source& source =
+        sources_[sender == base_station ? antenna : antenna * max_terminals + sender - 1];
     if (!source.propagation || source.profile != link.config.channel) {
-        auto random = dsp::Random::keyed(config.seed, Draw::fading, sender, node_);
+        auto random = dsp::Random::keyed(config.seed, Draw::fading, sender, key_of(node_, antenna));
         source.profile = link.config.channel;
         source.propagation.emplace(
             channel::Fading(source.profile, config.sample_rate, random.next()));
@@ -137,8 +153,9 @@ void Receiver::add_source(int sender, std::span<Complex> sum, double frequency_h
     const channel::Ramp position{shift - start, 1 + drift};
 
     const auto length = static_cast<std::size_t>(position.at(sum.size())) + Propagation::reach;
-    const SampleRing ring(rings_.get() + (sender - first_sender_) * air_.ring_bytes(),
-                          air_.millisecond());
+    const SampleRing ring(
+        rings_.get() + (sender == base_station ? antenna : sender - 1) * air_.ring_bytes(),
+        air_.millisecond());
     const auto in =
         ring.read(from.clock.offset + elapsed + start, std::span(window_).first(length));
     if (in.empty()) {

@@ -22,11 +22,12 @@ public:
     };
 
     /// Starts from the present. A lockstep clock waits for this reader while it lives.
-    Receiver(const SharedAir& air, int node);
+    Receiver(const SharedAir& air, int node, std::vector<std::size_t> antennas);
     ~Receiver();
 
-    /// Gives whole milliseconds, or out.size() samples if that is less, or nothing. Never waits.
-    Result read(std::span<Complex> out, double frequency_hz) noexcept;
+    /// Gives whole milliseconds, or `size` samples if that is less, or nothing. Never waits.
+    /// `buffers` are of Complex, one for each antenna.
+    Result read(void* const* buffers, Ticks size, double frequency_hz) noexcept;
 
 private:
     struct Source {
@@ -36,21 +37,22 @@ private:
 
     void restart() noexcept;
     bool has_overflowed(Ticks now) const noexcept;
-    void render(std::span<Complex> out, double frequency_hz) noexcept;
-    void add_source(int sender, std::span<Complex> sum, double frequency_hz) noexcept;
+    void render(int antenna, std::span<Complex> out, double frequency_hz) noexcept;
+    void add_source(int sender, int antenna, std::span<Complex> sum, double frequency_hz) noexcept;
 
     const SharedAir& air_;
     int node_;
     NodeState& state_;
+    std::vector<std::size_t> antennas_;
     int first_sender_;
-    std::vector<Source> sources_;  ///< For each node from first_sender_ on.
-    SharedFile::Mapping rings_;    ///< Likewise.
+    std::vector<Source> sources_;  ///< By the base station's antenna, then by sender.
+    SharedFile::Mapping rings_;    ///< From first_sender_ on.
     float noise_power_;
-    AlignedVector<Complex> window_;  ///< A sender's samples, when its ring has them in pieces.
-    AlignedVector<Complex> partial_;
-    std::span<const Complex> unread_;  ///< The end of partial_, left by a short read.
-    Ticks rendered_until_ = 0;         ///< On the node's clock.
-    Ticks published_ = 0;              ///< What state_.read_until holds, unless we were dropped.
+    AlignedVector<Complex> window_;   ///< A sender's samples, when its ring has them in pieces.
+    AlignedVector<Complex> partial_;  ///< A millisecond for each antenna.
+    Ticks unread_ = 0;                ///< At the end of each of those, left by a short read.
+    Ticks rendered_until_ = 0;        ///< On the node's clock.
+    Ticks published_ = 0;             ///< What state_.read_until holds, unless we were dropped.
 };
 
 }  // namespace chipcell::emulator

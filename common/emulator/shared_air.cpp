@@ -22,6 +22,10 @@ constexpr int first_node_lock = 2;
 constexpr std::size_t state_bytes = 256 << 10;
 static_assert(sizeof(AirState) <= state_bytes);
 
+constexpr int first_ring_of(int node) {
+    return node == base_station ? 0 : max_antennas + node - 1;
+}
+
 int millisecond_of(const AirConfig& config) {
     return static_cast<int>(std::lround(config.sample_rate / 1000));
 }
@@ -83,7 +87,8 @@ void SharedAir::enter(const AirConfig& config, Mode mode) {
 }
 
 void SharedAir::initialise(const AirConfig& config) {
-    file_->reset(state_bytes + (max_terminals + 1) * SampleRing::bytes_for(millisecond_of(config)));
+    file_->reset(state_bytes +
+                 first_ring_of(max_terminals + 1) * SampleRing::bytes_for(millisecond_of(config)));
     file_->reserve(0, state_bytes);
     AirState& air = *new (mapping_.get()) AirState;
     air.config = config;
@@ -116,12 +121,13 @@ std::size_t SharedAir::ring_bytes() const noexcept {
     return SampleRing::bytes_for(millisecond_);
 }
 
-SharedFile::Mapping SharedAir::map_rings(int first_node, int count) const {
-    return file_->map(state_bytes + first_node * ring_bytes(), count * ring_bytes());
+SharedFile::Mapping SharedAir::map_rings(int first, int last) const {
+    return file_->map(state_bytes + first_ring_of(first) * ring_bytes(),
+                      (first_ring_of(last + 1) - first_ring_of(first)) * ring_bytes());
 }
 
-void SharedAir::reserve_ring(int node) {
-    file_->reserve(state_bytes + node * ring_bytes(), ring_bytes());
+void SharedAir::reserve_ring(int node, int antenna) {
+    file_->reserve(state_bytes + (first_ring_of(node) + antenna) * ring_bytes(), ring_bytes());
 }
 
 }  // namespace chipcell::emulator

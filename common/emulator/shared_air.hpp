@@ -8,7 +8,7 @@
 
 namespace chipcell::emulator {
 
-/// One membership of a named air: a file that holds an AirState and then each node's SampleRing.
+/// One membership of a named air: a file that holds an AirState and then each antenna's SampleRing.
 /// A file with no live member counts as absent, and the last member to leave removes it.
 class SharedAir {
 public:
@@ -31,10 +31,10 @@ public:
     /// Whether a live process, running or paused, has claimed the node. Takes a system call.
     bool is_alive(int node) const noexcept;
 
-    /// The rings of `count` nodes, ring_bytes() apart.
-    SharedFile::Mapping map_rings(int first_node, int count) const;
+    /// The rings of all antennas of the nodes `first` to `last`, ring_bytes() apart.
+    SharedFile::Mapping map_rings(int first, int last) const;
     std::size_t ring_bytes() const noexcept;
-    void reserve_ring(int node);
+    void reserve_ring(int node, int antenna);
 
 private:
     bool lock_door() noexcept;

@@ -12,12 +12,13 @@ constexpr Ticks untimed_lead_ms = 5;
 
 }  // namespace
 
-Transmitter::Transmitter(SharedAir& air, int node)
-    : air_(air),
-      state_(air.state().nodes[node]),
-      mapping_(air.map_rings(node, 1)),
-      ring_(mapping_.get(), air.millisecond()) {
-    air.reserve_ring(node);
+Transmitter::Transmitter(SharedAir& air, int node, std::span<const std::size_t> antennas)
+    : air_(air), state_(air.state().nodes[node]), mapping_(air.map_rings(node, node)) {
+    for (const std::size_t antenna : antennas) {
+        air.reserve_ring(node, static_cast<int>(antenna));
+        rings_.emplace_back(mapping_.get() + antenna * air.ring_bytes(), air.millisecond());
+        state_.tx_antennas |= 1U << antenna;
+    }
 }
 
 Ticks Transmitter::now() const noexcept {
@@ -34,21 +35,23 @@ Transmitter::Result Transmitter::write(const Burst& burst, double frequency_hz) 
         }
         start = *burst.time;
     } else if (!in_burst_ || start < present) {
-        underflows_ += in_burst_ && !burst.samples.empty() ? 1 : 0;
+        underflows_ += in_burst_ && burst.size > 0 ? 1 : 0;
         in_burst_ = false;
         start = std::max(start, present + untimed_lead_ms * millisecond);
     }
 
     const Ticks room = present + SampleRing::lead_pages * millisecond - start;
-    const Ticks least = std::min(std::ssize(burst.samples), millisecond);
+    const Ticks least = std::min(burst.size, millisecond);
     if (room < least) {
         return {.wait = least - room};
     }
-    const Ticks count = std::min(std::ssize(burst.samples), room);
+    const Ticks count = std::min(burst.size, room);
     state_.tx_frequency_hz = frequency_hz;
-    ring_.write(start, burst.samples.first(count));
+    for (std::size_t i = 0; i < rings_.size(); ++i) {
+        rings_[i].write(start, std::span(static_cast<const Complex*>(burst.buffers[i]), count));
+    }
     state_.sent_until = start + count;
-    in_burst_ = !burst.ends || count < std::ssize(burst.samples);
+    in_burst_ = !burst.ends || count < burst.size;
     if (now() > start) {  // Receivers may have passed the start while it was being written.
         ++late_;
     }

@@ -3,6 +3,7 @@
 #include <atomic>
 #include <optional>
 #include <span>
+#include <vector>
 
 #include "emulator/sample_ring.hpp"
 #include "emulator/shared_air.hpp"
@@ -13,7 +14,8 @@ namespace chipcell::emulator {
 class Transmitter {
 public:
     struct Burst {
-        std::span<const Complex> samples;
+        std::span<const void* const> buffers;  ///< Of Complex, for each antenna in use.
+        Ticks size = 0;
         std::optional<Ticks> time;  ///< Without one, they follow the last, or leave at once.
         bool ends = false;          ///< Running dry after these samples is not an underflow.
     };
@@ -26,7 +28,7 @@ public:
 
     enum class Event { none, late, underflow };
 
-    Transmitter(SharedAir& air, int node);
+    Transmitter(SharedAir& air, int node, std::span<const std::size_t> antennas);
 
     /// Takes as many samples as the queue has room for. Never waits.
     Result write(const Burst& burst, double frequency_hz) noexcept;
@@ -40,7 +42,7 @@ private:
     const SharedAir& air_;
     NodeState& state_;
     SharedFile::Mapping mapping_;
-    SampleRing ring_;
+    std::vector<SampleRing> rings_;
     bool in_burst_ = false;
     std::atomic<int> late_ = 0;
     std::atomic<int> underflows_ = 0;

@@ -7,4 +7,8 @@ chipcell_library(link_rpc
     SOURCES control_server.cpp messages.cpp
     PUBLIC chipcell_link chipcell_rpc chipcell_waveform)
 chipcell_control_plane(chipcell_link_rpc)
-include(ip.cmake OPTIONAL)
+
+chipcell_library(ip
+    SOURCES ip_packet.cpp ip_service.cpp namespaces.cpp packet_stream.cpp tun.cpp
+    PUBLIC chipcell_link)
+chipcell_control_plane(chipcell_ip)

@@ -4,6 +4,7 @@
 
 #include "chipcell/v1/link.pb.h"
 #include "runtime/log.hpp"
+#include "waveform/switched.hpp"
 
 namespace chipcell::link {
 namespace {
@@ -28,8 +29,8 @@ float between(std::string_view field, float value, float min, float max) {
 int index_of(std::string_view name, std::span<const std::string_view> names) {
     const auto found = std::ranges::find(names, name);
     if (found == names.end()) {
-        throw MalformedMessage(fmt::format("this terminal does not know the waveform \"{}\"",
-                                           runtime::printable(name)));
+        throw MalformedMessage(
+            fmt::format("this terminal does not know \"{}\"", runtime::printable(name)));
     }
     return static_cast<int>(found - names.begin());
 }
@@ -65,10 +66,15 @@ void encode_uplink(const waveform::UplinkGrant& grant, v1::UplinkGrant& message)
     if (grant.ranging_frame) {
         message.set_ranging_frame(*grant.ranging_frame);
     } else {
+        encode_coding(grant.coding, *message.mutable_coding());
+    }
+    if (grant.spreading) {
+        message.mutable_spreading()->set_code(grant.spreading->code);
+        message.mutable_spreading()->set_interleaver(grant.spreading->interleaver);
+    } else if (!grant.ranging_frame) {
         message.mutable_subcarriers()->set_first(grant.first);
         message.mutable_subcarriers()->set_stride(grant.stride);
         message.mutable_subcarriers()->set_count(grant.width);
-        encode_coding(grant.coding, *message.mutable_coding());
     }
     message.set_advance(grant.advance);
     message.set_carrier_hz(grant.carrier_hz);
@@ -82,6 +88,13 @@ waveform::UplinkGrant decode_uplink(const v1::UplinkGrant& message,
     if (message.has_ranging_frame()) {
         grant.ranging_frame =
             in_range("ranging_frame", message.ranging_frame(), 0, max_epoch_frames - 1);
+    } else if (message.has_spreading()) {
+        waveform::switched::check_rate(format);
+        grant.spreading = {in_range("the code", message.spreading().code(), 0,
+                                    waveform::switched::uplink_codes - 1),
+                           in_range("the interleaver", message.spreading().interleaver(), 0, 255)};
+        grant.width = waveform::switched::width;
+        grant.coding = decode_coding(message.coding());
     } else {
         const v1::Subcarriers& subcarriers = message.subcarriers();
         grant.first = in_range("the first subcarrier", subcarriers.first(), 0, band.size() - 1);
@@ -143,6 +156,12 @@ void encode(const CellInfo& cell, v1::Cell& message) {
     message.set_signature_seed(cell.parameters.signature_seed);
     message.set_uplink(std::string(waveform::uplink_names[static_cast<int>(cell.uplink)]));
     message.set_uplink_lead_frames(cell.uplink_lead_frames);
+    message.set_signatures(
+        std::string(precoding::signature_names[static_cast<int>(cell.parameters.signatures)]));
+    message.set_interleaver_bits(cell.parameters.interleaver_bits);
+    message.set_antennas(cell.parameters.antennas);
+    message.set_csi_form(
+        std::string(feedback::csi_form_names[static_cast<int>(cell.parameters.csi_form)]));
 }
 
 CellInfo decode(const v1::Cell& message) {
@@ -150,10 +169,18 @@ CellInfo decode(const v1::Cell& message) {
     cell.id = in_range("the cell's id", message.id(), 0, 0xffff);
     cell.epoch_frames = in_range("epoch_frames", message.epoch_frames(), 1, max_epoch_frames);
     cell.report_lead_frames = in_range("report_lead_frames", message.report_lead_frames(), 1, 255);
-    cell.parameters = {index_of(message.waveform(), waveform::downlink_names()),
-                       in_range("csi_bits", message.csi_bits(), 1, 32),
-                       in_range("signature_degree", message.signature_degree(), 1, air::group_size),
-                       message.signature_seed()};
+    cell.parameters = {
+        .waveform = index_of(message.waveform(), waveform::downlink_names()),
+        .antennas = in_range("antennas", message.antennas(), 1, air::max_antennas),
+        .csi_bits = in_range("csi_bits", message.csi_bits(), 1, 32),
+        .csi_form =
+            static_cast<feedback::CsiForm>(index_of(message.csi_form(), feedback::csi_form_names)),
+        .signatures = static_cast<precoding::SignatureKind>(
+            index_of(message.signatures(), precoding::signature_names)),
+        .signature_degree =
+            in_range("signature_degree", message.signature_degree(), 1, air::group_size),
+        .signature_seed = message.signature_seed(),
+        .interleaver_bits = in_range("interleaver_bits", message.interleaver_bits(), 0, 8)};
     cell.uplink =
         static_cast<waveform::UplinkWaveform>(index_of(message.uplink(), waveform::uplink_names));
     cell.uplink_lead_frames =
@@ -167,6 +194,14 @@ void encode(const waveform::Grant& grant, int groups, v1::Grant& message) {
     message.mutable_streams()->Add(grant.streams.begin(), grant.streams.begin() + groups);
     message.mutable_amplitudes()->Add(grant.amplitudes.begin(), grant.amplitudes.begin() + groups);
     encode_coding(grant.coding, *message.mutable_coding());
+    message.set_interleavers(grant.interleavers.data(), groups);
+    for (const waveform::Peer& peer : std::span(grant.peers).first(grant.peer_count)) {
+        v1::Peer& encoded = *message.add_peers();
+        encoded.set_terminal(peer.terminal);
+        encoded.set_amplitude(peer.amplitude);
+        const auto last = std::find_if(peer.csi.rbegin(), peer.csi.rend(), std::identity{});
+        encoded.set_csi(peer.csi.data(), peer.csi.rend() - last);
+    }
     message.set_landing(to_wire<v1::Landing>(grant.landing));
     if (grant.uplink.ranging_frame || grant.uplink.width > 0) {
         encode_uplink(grant.uplink, *message.mutable_uplink());
@@ -184,6 +219,18 @@ waveform::Grant decode(const v1::Grant& message, const air::FrameFormat& format)
             grant.amplitudes[group] =
                 between("an amplitude", message.amplitudes(group), 1e-20F, 1e20F);
         }
+    }
+    in_range("the number of interleavers", std::ssize(message.interleavers()), groups, groups);
+    std::ranges::copy(message.interleavers(), grant.interleavers.begin());
+    grant.peer_count =
+        in_range("the number of peers", message.peers_size(), 0, waveform::max_peers);
+    for (int code = 0; code < grant.peer_count; ++code) {
+        const v1::Peer& peer = message.peers(code);
+        grant.peers[code] = {in_range("a peer's id", peer.terminal(), 1, max_terminal_id),
+                             between("a peer's amplitude", peer.amplitude(), 1e-20F, 1e20F)};
+        in_range("the length of a peer's csi", std::ssize(peer.csi()), 0,
+                 waveform::Peer::max_csi_bytes);
+        std::ranges::copy(peer.csi(), grant.peers[code].csi.begin());
     }
     grant.coding = decode_coding(message.coding());
     grant.landing = from_wire<waveform::Landing>("landing", message.landing(), v1::Landing_MAX);

@@ -6,6 +6,8 @@
 #include <SoapySDR/Errors.hpp>
 #include <SoapySDR/Formats.hpp>
 #include <SoapySDR/Time.hpp>
+#include <array>
+#include <numeric>
 #include <stdexcept>
 #include <thread>
 
@@ -36,7 +38,9 @@ int guarded(const Call& call) noexcept {
 }  // namespace
 
 Radio::Radio(const RadioConfig& config)
-    : sample_rate_(config.sample_rate), has_tx_events_(config.transmits) {
+    : sample_rate_(config.sample_rate),
+      channels_(config.channels),
+      has_tx_events_(config.transmits) {
     const SoapySDR::Kwargs arguments = SoapySDR::KwargsFromString(config.device);
     // Without a driver SoapySDR would probe every module, and some of them search the network.
     if (!arguments.contains("driver")) {
@@ -47,6 +51,10 @@ Radio::Radio(const RadioConfig& config)
     if (!std::isfinite(sample_rate_) || sample_rate_ < 1) {
         throw std::invalid_argument(
             fmt::format("sample rate {} is not supported; it must be at least 1", sample_rate_));
+    }
+    if (config.channels < 1 || config.channels > RadioConfig::max_channels) {
+        throw std::invalid_argument(fmt::format("{} channels are not supported; use 1 to {}",
+                                                config.channels, RadioConfig::max_channels));
     }
     load_driver(arguments.at("driver"));
     try {
@@ -67,21 +75,29 @@ Radio::Radio(const RadioConfig& config)
 }
 
 void Radio::tune(int direction, double frequency_hz, double gain_db) {
-    if (device_->getNumChannels(direction) == 0) {
-        throw std::runtime_error(fmt::format("it has no {} channel", name_of(direction)));
+    if (const std::size_t count = device_->getNumChannels(direction); count < channels_) {
+        throw std::runtime_error(
+            count == 0
+                ? fmt::format("it has no {} channel", name_of(direction))
+                : fmt::format("{} antennas need more {} channels than its {}; lower radio.antennas",
+                              channels_, name_of(direction), count));
     }
-    device_->setSampleRate(direction, 0, sample_rate_);
-    const double actual = device_->getSampleRate(direction, 0);
-    if (!(std::abs(actual - sample_rate_) <= rate_tolerance * sample_rate_)) {
-        throw std::runtime_error(fmt::format("asked for {} samples/s on {}, but it runs at {}",
-                                             sample_rate_, name_of(direction), actual));
+    for (std::size_t channel = 0; channel < channels_; ++channel) {
+        device_->setSampleRate(direction, channel, sample_rate_);
+        const double actual = device_->getSampleRate(direction, channel);
+        if (!(std::abs(actual - sample_rate_) <= rate_tolerance * sample_rate_)) {
+            throw std::runtime_error(fmt::format("asked for {} samples/s on {}, but it runs at {}",
+                                                 sample_rate_, name_of(direction), actual));
+        }
+        device_->setFrequency(direction, channel, frequency_hz);
+        device_->setGain(direction, channel, gain_db);
     }
-    device_->setFrequency(direction, 0, frequency_hz);
-    device_->setGain(direction, 0, gain_db);
 }
 
 Radio::StreamHandle Radio::start_stream(int direction) {
-    StreamHandle stream(device_->setupStream(direction, SOAPY_SDR_CF32), {device_.get()});
+    std::vector<std::size_t> channels(channels_);
+    std::iota(channels.begin(), channels.end(), 0);
+    StreamHandle stream(device_->setupStream(direction, SOAPY_SDR_CF32, channels), {device_.get()});
     const int code = stream ? device_->activateStream(stream.get()) : SOAPY_SDR_NOT_SUPPORTED;
     if (code != 0) {
         throw std::runtime_error(fmt::format("its {} stream does not start: {}", name_of(direction),
@@ -106,11 +122,15 @@ void Radio::StreamCloser::operator()(SoapySDR::Stream* stream) const noexcept {
 }
 
 ReadResult Radio::read(std::span<Complex> samples, std::chrono::microseconds timeout) noexcept {
-    void* buffer = samples.data();
+    const std::size_t part = samples.size() / channels_;
+    std::array<void*, RadioConfig::max_channels> buffers{};
+    for (std::size_t channel = 0; channel < channels_; ++channel) {
+        buffers[channel] = samples.data() + channel * part;
+    }
     int flags = 0;
     long long time_ns = 0;
     const int code = guarded([&] {
-        return device_->readStream(rx_.get(), &buffer, samples.size(), flags, time_ns,
+        return device_->readStream(rx_.get(), buffers.data(), part, flags, time_ns,
                                    timeout.count());
     });
     if (code > 0 && (flags & SOAPY_SDR_HAS_TIME) != 0) {
@@ -134,20 +154,24 @@ WriteStatus Radio::write(std::span<const Complex> samples, Ticks time) noexcept 
     }
     const auto deadline = std::chrono::steady_clock::now() + write_patience;
     int timed = SOAPY_SDR_HAS_TIME;  // The rest of a partial write follows on without a time.
-    while (!samples.empty()) {
+    const std::size_t part = samples.size() / channels_;
+    for (std::size_t sent = 0; sent < part;) {
         const auto left = std::chrono::duration_cast<std::chrono::microseconds>(
             deadline - std::chrono::steady_clock::now());
         if (left <= 0us) {
             return WriteStatus::failed;
         }
-        const void* buffer = samples.data();
+        std::array<const void*, RadioConfig::max_channels> buffers{};
+        for (std::size_t channel = 0; channel < channels_; ++channel) {
+            buffers[channel] = &samples[channel * part + sent];
+        }
         int flags = timed | SOAPY_SDR_END_BURST;
         const int code = guarded([&] {
-            return device_->writeStream(tx_.get(), &buffer, samples.size(), flags,
+            return device_->writeStream(tx_.get(), buffers.data(), part - sent, flags,
                                         SoapySDR::ticksToTimeNs(time, sample_rate_), left.count());
         });
         if (code > 0) {
-            samples = samples.subspan(std::min<std::size_t>(code, samples.size()));
+            sent += code;
             timed = 0;
         } else if (code == 0 || code == SOAPY_SDR_TIMEOUT) {
             std::this_thread::sleep_for(100us);  // Some drivers time out at once.

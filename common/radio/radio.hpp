@@ -23,6 +23,9 @@ struct RadioConfig {
     bool transmits = false;
     double tx_frequency_hz = 915e6;
     double tx_gain_db = 0;
+    int channels = 1;  ///< Each way, in one stream.
+
+    static constexpr int max_channels = 4;
 };
 
 enum class ReadStatus { ok, timeout, overflow, failed };
@@ -41,7 +44,8 @@ struct TxEvents {
 };
 
 /// One SoapySDR device, streaming from construction to destruction. One thread may read while
-/// another writes and polls. Streaming calls neither throw nor allocate.
+/// another writes and polls. Streaming calls neither throw nor allocate. A span of samples has an
+/// equal part for each channel, and counts are of one channel.
 class Radio {
 public:
     /// Throws std::invalid_argument for a bad configuration, and std::runtime_error for a device
@@ -54,7 +58,7 @@ public:
     /// The number of samples that the device likes best to deliver in one read.
     int mtu() const noexcept { return mtu_; }
 
-    /// Reads up to samples.size(). A zero timeout does not block.
+    /// Reads up to a whole part. A zero timeout does not block.
     ReadResult read(std::span<Complex> samples, std::chrono::microseconds timeout) noexcept;
 
     /// Queues one burst whose first sample leaves at `time`. Fails if the device has not taken it
@@ -82,6 +86,7 @@ private:
     StreamHandle start_stream(int direction);
 
     double sample_rate_;
+    std::size_t channels_;
     std::unique_ptr<SoapySDR::Device, DeviceCloser> device_;
     StreamHandle rx_;
     StreamHandle tx_;

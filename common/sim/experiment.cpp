@@ -13,6 +13,8 @@ const std::vector<Experiment>& experiments() {
     static const std::vector<Experiment> all{
         precoding_experiment(),
         scfdma_experiment(),
+        switched_down_experiment(),
+        switched_up_experiment(),
     };
     return all;
 }

@@ -93,5 +93,7 @@ const std::vector<Experiment>& experiments();
 
 Experiment precoding_experiment();
 Experiment scfdma_experiment();
+Experiment switched_down_experiment();
+Experiment switched_up_experiment();
 
 }  // namespace chipcell::sim

@@ -43,6 +43,15 @@ std::vector<Variant> variants(Request& request, const Defaults& usual, std::size
     SlotSettings settings;
     settings.precoder.solver = static_cast<precoding::SolverKind>(
         request.choice("solver", "factored", precoding::solver_names));
+    settings.signatures = static_cast<precoding::SignatureKind>(
+        request.choice("signatures", "random", precoding::signature_names));
+    settings.interleaver_bits =
+        request.integer("interleaver-bits", "0", 0, precoding::GroupInterleavers::max_bits);
+    if (settings.signatures == precoding::SignatureKind::walsh &&
+        std::ranges::any_of(degrees,
+                            [](int degree) { return SlotSettings::chips % degree != 0; })) {
+        throw std::invalid_argument("--signatures walsh needs each --degree to be a power of two");
+    }
     if (request.has("scale-up")) {
         settings.precoder.scale_up =
             request.number("scale-up", "", 1, precoding::PrecoderOptions::max_scale_up);
@@ -200,6 +209,8 @@ Experiment precoding_experiment() {
              {"users", "K, up to 32"},
              {"modulation", "4qam, 16qam or 64qam"},
              {"degree", "L, the subcarriers in a signature"},
+             {"signatures", "random or walsh"},
+             {"interleaver-bits", "The best of 2^B interleavers is used"},
              {"sep", "SEP targets"},
              {"solver", "factored or graph"},
              {"scale-up", "Constellations this much larger than the least"},

@@ -18,6 +18,11 @@ using Knowledge = SlotSettings::Knowledge;
 Slot::Slot(const SlotSettings& settings)
     : settings_(settings),
       precoder_({settings.users, chips}, settings.precoder),
+      interleavers_(settings.interleaver_bits, 1),
+      streams_(settings.users),
+      weighted_(settings.users),
+      weights_(settings.users),
+      known_(settings.users),
       targets_(settings.users, settings.target),
       assumed_(settings.users * chips),
       actual_(settings.users * chips),
@@ -57,41 +62,65 @@ Slot::Gains Slot::quantise(const Gains& gains) const {
     return reported;
 }
 
-void Slot::draw_channel(dsp::Random& random) {
+void Slot::draw_user(int user, dsp::Random& random, dsp::Random& imperfections) {
     const Knowledge knowledge = settings_.knowledge;
-    const auto signatures =
-        precoding::sparse_signatures(settings_.users, chips, settings_.degree, random);
-    const float amplitude = 1 / std::sqrt(static_cast<float>(settings_.degree));
+    const bool walsh = settings_.signatures == precoding::SignatureKind::walsh;
     const auto error = static_cast<float>(std::sqrt(from_db(settings_.csi_error_db)));
-    const auto kept = static_cast<float>(std::cyl_bessel_j(0, two_pi * settings_.age));
     // Stands for the terminal's ε, which follows the noise over the power that a modulation needs.
     const float epsilon = 4e-3F / dsp::mean_energy(settings_.target.modulation());
-    dsp::Random imperfections(random.next());
 
-    std::ranges::fill(assumed_, Complex{});
-    std::ranges::fill(actual_, Complex{});
+    Gains now = draw_fading(random);
+    Gains& known = known_[user] = now;
+    if (knowledge == Knowledge::despread || knowledge == Knowledge::realigned) {
+        const auto kept = static_cast<float>(std::cyl_bessel_j(0, two_pi * settings_.age));
+        known = quantise(now);
+        dsp::scale(now, kept, now);
+        dsp::accumulate(draw_fading(imperfections), std::sqrt(1 - kept * kept), now);
+    }
+    for (int chip = 0; chip < chips; ++chip) {
+        Complex& weight = weights_[user][chip] = 1;
+        if (knowledge == Knowledge::noisy) {
+            known[chip] += error * imperfections.gaussian();
+        }
+        const float magnitude = streams_[user].magnitudes[chip] = std::sqrt(power_of(known[chip]));
+        if (knowledge == Knowledge::realigned) {
+            known[chip] = magnitude;
+            weight = magnitude * std::conj(now[chip]) / (power_of(now[chip]) + epsilon);
+        } else if ((walsh || interleavers_.count() > 1) && knowledge != Knowledge::despread) {
+            weight = std::conj(known[chip]) / magnitude;  // these need terminals that remove phases
+            known[chip] = magnitude;
+        }
+        weighted_[user][chip] = weight * now[chip];
+    }
+}
+
+void Slot::draw_channel(dsp::Random& random) {
+    const auto supports =
+        precoding::sparse_signatures(settings_.users, chips, settings_.degree, random);
+    const float amplitude = 1 / std::sqrt(static_cast<float>(settings_.degree));
+    const bool has_phases =
+        settings_.knowledge == Knowledge::realigned || interleavers_.count() > 1;
+    dsp::Random imperfections(random.next());
     for (int user = 0; user < settings_.users; ++user) {
-        Gains now = draw_fading(random);
-        Gains known = now;
-        if (knowledge == Knowledge::despread || knowledge == Knowledge::realigned) {
-            known = quantise(now);
-            dsp::scale(now, kept, now);
-            dsp::accumulate(draw_fading(imperfections), std::sqrt(1 - kept * kept), now);
+        draw_user(user, random, imperfections);
+        precoding::Chips& signature = streams_[user].signature = {};
+        for (const int chip : supports[user]) {
+            signature[chip] = random.below(2) == 0 ? amplitude : -amplitude;
+            signature[chip] *= has_phases ? phasor(two_pi * imperfections.uniform()) : 1;
         }
-        noise_powers_[user] = 0;
-        for (const int chip : signatures[user]) {
-            const float sign = random.below(2) == 0 ? amplitude : -amplitude;
-            Complex weight = 1;
-            if (knowledge == Knowledge::noisy) {
-                known[chip] += error * imperfections.gaussian();
-            } else if (knowledge == Knowledge::realigned) {
-                known[chip] = std::abs(known[chip]) * phasor(two_pi * imperfections.uniform());
-                weight = known[chip] * std::conj(now[chip]) / (power_of(now[chip]) + epsilon);
-            }
-            assumed_[user * chips + chip] = sign * known[chip];
-            actual_[user * chips + chip] = sign * weight * now[chip];
-            noise_powers_[user] += power_of(sign * weight);
+        if (settings_.signatures == precoding::SignatureKind::walsh) {
+            signature = precoding::walsh_signature(user, settings_.degree);
         }
+        streams_[user].weight = 1;
+    }
+
+    const int interleaver = interleavers_.select(streams_);
+    for (int user = 0; user < settings_.users; ++user) {
+        precoding::Chips signature = interleavers_.apply(interleaver, streams_[user].signature);
+        dsp::multiply(signature, known_[user], std::span(assumed_).subspan(user * chips, chips));
+        dsp::multiply(signature, weighted_[user], std::span(actual_).subspan(user * chips, chips));
+        dsp::multiply(signature, weights_[user], signature);
+        noise_powers_[user] = dsp::energy(signature);
     }
 }
 

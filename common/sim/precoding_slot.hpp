@@ -1,5 +1,6 @@
 #pragma once
 
+#include "precoding/interleaving.hpp"
 #include "precoding/precoder.hpp"
 #include "sim/experiment.hpp"
 
@@ -21,6 +22,8 @@ struct SlotSettings {
     precoding::SepTarget target{};
     int users = chips;
     int degree = 8;
+    precoding::SignatureKind signatures = precoding::SignatureKind::random;
+    int interleaver_bits = 0;
     int vectors = 1;           ///< on each channel
     bool counts_bits = false;  ///< rather than symbols
 
@@ -44,11 +47,17 @@ private:
 
     Gains draw_fading(dsp::Random& random) const;
     Gains quantise(const Gains& gains) const;
+    void draw_user(int user, dsp::Random& random, dsp::Random& imperfections);
     void draw_channel(dsp::Random& random);
     void count_errors(dsp::Random& random, Outcome& outcome) const;
 
     SlotSettings settings_;
     precoding::Precoder precoder_;
+    precoding::GroupInterleavers interleavers_;
+    std::vector<precoding::GroupInterleavers::Stream> streams_;
+    std::vector<Gains> weighted_;  ///< each user's gains, after its terminal's weights
+    std::vector<Gains> weights_;
+    std::vector<Gains> known_;
     std::vector<precoding::SepTarget> targets_;
     std::vector<Gains> tap_responses_;
     std::vector<Complex> assumed_;  ///< H as the base station has it

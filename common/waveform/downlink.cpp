@@ -2,6 +2,8 @@
 
 #include "waveform/sep_receiver.hpp"
 #include "waveform/sep_transmitter.hpp"
+#include "waveform/switched_receiver.hpp"
+#include "waveform/switched_transmitter.hpp"
 
 namespace chipcell::waveform {
 namespace {
@@ -20,15 +22,16 @@ constexpr Downlink downlink(std::string_view name) {
                dsp::Executor& workers) -> std::unique_ptr<DownlinkTransmitter> {
                 return std::make_unique<Transmitter>(format, cell, options, workers);
             },
-            [](const air::FrameFormat& format,
-               const CellParameters& cell) -> std::unique_ptr<DownlinkReceiver> {
-                return std::make_unique<Receiver>(format, cell);
+            [](const air::FrameFormat& format, const CellParameters& cell,
+               int terminal) -> std::unique_ptr<DownlinkReceiver> {
+                return std::make_unique<Receiver>(format, cell, terminal);
             }};
 }
 
 /// A waveform's place here is its number on the air, so new ones go at the end.
 constexpr std::array downlinks{
     downlink<SepTransmitter, SepReceiver>("sep"),
+    downlink<SwitchedTransmitter, SwitchedReceiver>("switched"),
 };
 
 }  // namespace
@@ -50,8 +53,8 @@ std::unique_ptr<DownlinkTransmitter> make_transmitter(const air::FrameFormat& fo
 }
 
 std::unique_ptr<DownlinkReceiver> make_receiver(const air::FrameFormat& format,
-                                                const CellParameters& cell) {
-    return downlinks.at(cell.waveform).receiver(format, cell);
+                                                const CellParameters& cell, int terminal) {
+    return downlinks.at(cell.waveform).receiver(format, cell, terminal);
 }
 
 }  // namespace chipcell::waveform

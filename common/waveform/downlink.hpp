@@ -7,24 +7,17 @@
 #include "air/demodulator.hpp"
 #include "air/frame_builder.hpp"
 #include "dsp/executor.hpp"
+#include "feedback/selection.hpp"
 #include "precoding/precoder.hpp"
+#include "waveform/cell_parameters.hpp"
 #include "waveform/grant.hpp"
 
 /// All that the daemons know of a downlink waveform.
 namespace chipcell::waveform {
 
-/// What both ends must agree on. The base station sends it at attach.
-struct CellParameters {
-    int waveform = 0;  ///< an index into downlink_names(), as in the frame header
-    int csi_bits = 3;
-    int signature_degree = 8;
-    std::uint64_t signature_seed = 1;
-
-    bool operator==(const CellParameters&) const = default;
-};
-
 struct TransmitterOptions {
     precoding::PrecoderOptions precoder;
+    feedback::SelectionRule selection = feedback::SelectionRule::sinr;
     /// The most that a frame's data may have, as mean sample power over the data part.
     double power_budget_dbfs = -15;
     /// A group is ill-conditioned if zero forcing needs this much more power than its streams
@@ -35,6 +28,7 @@ struct TransmitterOptions {
 
 /// One terminal in one epoch.
 struct User {
+    int id = 0;
     /// Null if there is none that is fresh enough; then the grant has no streams.
     const ChannelReport* report = nullptr;
     precoding::SepTarget target;
@@ -48,6 +42,7 @@ struct EpochPlan {
     int streams = 0;
     int shed_for_conditioning = 0;
     int shed_for_power = 0;
+    int interleaver = 0;  ///< of the first group
 };
 
 struct FrameCost {
@@ -77,8 +72,12 @@ public:
     virtual int csi_bytes() const noexcept = 0;
 
     /// The power that each stream may have, over the noise, for a nearly full cell to stay within
-    /// the budget. Link adaptation chooses by it.
-    virtual double affordable_snr_db(const ChannelReport& report) const noexcept = 0;
+    /// the budget. Link adaptation chooses by it; empty if the waveform has no choice of
+    /// modulation.
+    virtual std::optional<double> affordable_snr_db(
+        const ChannelReport& /*report*/) const noexcept {
+        return std::nullopt;
+    }
 
     /// The grants come with the streams that the scheduler dealt. Takes back those that cannot be
     /// served, and sets the report, amplitudes and landing of each.
@@ -99,9 +98,23 @@ public:
     /// Describes the channel as it is expected `frames_ahead` of the last frame observed.
     virtual void report(float frames_ahead, ChannelReport& report) noexcept = 0;
 
-    /// Gives the block's symbols, in levels and noise. False if the grant names an unknown report.
+    /// Gives the block's symbols, in levels and noise. False if the grant cannot be used.
     virtual bool receive(const air::ReceivedFrame& frame, const Grant& grant,
                          std::span<Complex> symbols) noexcept = 0;
+};
+
+/// A receiver's estimate of its noise, over the last few frames.
+class NoiseAverage {
+public:
+    void add(float power) noexcept {
+        frames_ = std::min(frames_ + 1, 16);
+        power_ += (power - power_) / static_cast<float>(frames_);
+    }
+    float power() const { return power_; }
+
+private:
+    int frames_ = 0;
+    float power_ = 0;
 };
 
 std::span<const std::string_view> downlink_names();
@@ -112,6 +125,6 @@ std::unique_ptr<DownlinkTransmitter> make_transmitter(const air::FrameFormat& fo
                                                       const TransmitterOptions& options,
                                                       dsp::Executor& workers);
 std::unique_ptr<DownlinkReceiver> make_receiver(const air::FrameFormat& format,
-                                                const CellParameters& cell);
+                                                const CellParameters& cell, int terminal);
 
 }  // namespace chipcell::waveform

@@ -35,7 +35,23 @@ struct Coding {
     }
 };
 
+/// One user of the `switched` downlink, as all of them are told. Its place in the list is its code.
+struct Peer {
+    static constexpr int max_csi_bytes = 64;
+
+    int terminal = 0;
+    float amplitude = 0;
+    std::array<std::uint8_t, max_csi_bytes> csi{};
+};
+
+inline constexpr int max_peers = 16;
+
 struct UplinkGrant {
+    struct Spreading {
+        int code = 0;
+        int interleaver = 0;
+    };
+
     /// Send the ranging burst, in this frame of the epoch alone, and nothing else.
     std::optional<int> ranging_frame;
     /// Subcarriers first, first + stride, ... of the uplink's band. None if `width` is 0.
@@ -46,6 +62,8 @@ struct UplinkGrant {
     float advance = 0;  ///< samples
     float carrier_hz = 0;
     float power_dbfs = 0;  ///< of one subcarrier
+    /// For the `switched` waveform, which has no use for `first` and `stride`.
+    std::optional<Spreading> spreading{};
 
     BlockFormat block() const { return coding.format(width, Landing::point); }
 };
@@ -55,6 +73,9 @@ struct Grant {
     std::uint32_t report = 0;
     std::array<std::uint32_t, air::max_groups> streams{};
     std::array<float, air::max_groups> amplitudes{};
+    std::array<std::uint8_t, air::max_groups> interleavers{};
+    int peer_count = 0;
+    std::array<Peer, max_peers> peers{};
     Coding coding{};
     Landing landing = Landing::point;
     UplinkGrant uplink{};

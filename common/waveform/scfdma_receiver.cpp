@@ -1,18 +1,12 @@
 #include "waveform/scfdma_receiver.hpp"
 
-#include <bit>
-
 #include "dsp/kernels.hpp"
-#include "waveform/scfdma_transmitter.hpp"
 
 namespace chipcell::waveform {
 namespace {
 
 /// Below this a burst is taken to be absent. Noise alone gives about a quarter of it.
 constexpr float least_snr = 0.6F;
-
-/// A ranging peak over the mean of the correlation. Noise passes it once in 10⁹ frames.
-constexpr float ranging_threshold = 30;
 
 std::vector<int> widths_of(const UplinkBand& band) {
     std::vector<int> widths(UplinkBand::unit_counts.size());
@@ -21,56 +15,28 @@ std::vector<int> widths_of(const UplinkBand& band) {
     return widths;
 }
 
-int long_size(const air::FrameFormat& format) {
-    return static_cast<int>(std::bit_ceil(static_cast<unsigned>(format.frame_samples())));
-}
-
 }  // namespace
 
-ScfdmaReceiver::ScfdmaReceiver(const air::FrameFormat& format, detection::ScfdmaKind detector)
-    : format_(format),
-      band_(format),
-      fft_(format.fft_size(), dsp::Fft::Direction::forward),
-      detector_(detector, widths_of(band_)),
-      pilots_(band_.size()),
-      spectrum_(format.fft_size()),
-      correction_(format.tones()),
-      grid_(air::frame_symbols * format.tones()),
-      received_(band_.size()),
-      gain_(band_.size()),
-      slope_(band_.size()),
-      channel_(band_.size()),
-      long_fft_(long_size(format), dsp::Fft::Direction::forward),
-      long_ifft_(long_size(format), dsp::Fft::Direction::inverse),
-      burst_spectrum_(long_size(format)),
-      long_samples_(long_size(format)),
-      long_spectrum_(long_size(format)) {
-    // As on the downlink, each window opens half way through the prefix.
-    format.advance_ramp(format.prefix() / 2.0, 1 / std::sqrt(static_cast<float>(format.fft_size())),
-                        correction_);
-    ScfdmaTransmitter transmitter(format);
-    std::ranges::copy(transmitter.ranging_burst(0), long_samples_.begin());
-    long_fft_.run(long_samples_, burst_spectrum_);
-}
+ScfdmaReceiver::ScfdmaReceiver(const air::FrameFormat& frame_format, detection::ScfdmaKind detector)
+    : UplinkReceiver(frame_format, 1),
+      detector_(detector, widths_of(band)),
+      pilots_(band.size()),
+      received_(band.size()),
+      gain_(band.size()),
+      slope_(band.size()),
+      channel_(band.size()) {}
 
-/// Most of a channel's power comes before the middle of its delays, which is what must be centred.
-double ScfdmaReceiver::wanted_delay() const {
-    return -format_.prefix() / 16.0;
-}
-
-void ScfdmaReceiver::load(std::span<const Complex> frame) noexcept {
-    for (int symbol = first_uplink_symbol; symbol < air::frame_symbols; ++symbol) {
-        const auto tones = std::span(grid_).subspan(symbol * format_.tones(), format_.tones());
-        fft_.run(frame.subspan(symbol * format_.symbol_samples() + format_.prefix() / 2),
-                 spectrum_);
-        format_.take_tones(spectrum_, tones);
-        dsp::multiply(tones, correction_, tones);
+void ScfdmaReceiver::receive(std::span<const Complex> frame,
+                             std::span<UplinkBurst> bursts) noexcept {
+    load(frame);
+    for (UplinkBurst& burst : bursts) {
+        burst.heard = detect(*burst.grant, burst.symbols);
     }
 }
 
 void ScfdmaReceiver::gather(const UplinkGrant& grant, int symbol,
                             std::span<Complex> out) const noexcept {
-    const Complex* first = &grid_[symbol * format_.tones() + band_.tone(grant.first)];
+    const Complex* first = subcarriers(0, symbol) + grant.first;
     for (int i = 0; i < grant.width; ++i) {
         out[i] = first[i * grant.stride];
     }
@@ -84,8 +50,8 @@ void ScfdmaReceiver::smooth(std::span<Complex> values) noexcept {
     }
 }
 
-std::optional<UplinkMeasurement> ScfdmaReceiver::receive(const UplinkGrant& grant,
-                                                         std::span<Complex> symbols) noexcept {
+std::optional<UplinkMeasurement> ScfdmaReceiver::detect(const UplinkGrant& grant,
+                                                        std::span<Complex> symbols) noexcept {
     const int width = grant.width;
     const auto received = std::span(received_).first(width);
     const auto gain = std::span(gain_).first(width);
@@ -104,11 +70,10 @@ std::optional<UplinkMeasurement> ScfdmaReceiver::receive(const UplinkGrant& gran
     if (!(signal > least_snr * noise)) {
         return std::nullopt;
     }
-    const double step = std::arg(dsp::correlate(gain.last(width - 1), gain.first(width - 1)));
-    const UplinkMeasurement measurement{
-        static_cast<float>(to_db(signal / noise)),
-        static_cast<float>(-step / two_pi * format_.fft_size() / grant.stride - wanted_delay()),
-        static_cast<float>(pilots_.carrier_hz())};
+    const Complex neighbours = dsp::correlate(gain.last(width - 1), gain.first(width - 1));
+    const UplinkMeasurement measurement{static_cast<float>(to_db(signal / noise)),
+                                        delay_of(neighbours, grant.stride),
+                                        static_cast<float>(pilots_.carrier_hz())};
 
     // The slope counts as far as it stands out of its own noise.
     const float slope_power = dsp::energy(slope) / static_cast<float>(width);
@@ -131,32 +96,6 @@ std::optional<UplinkMeasurement> ScfdmaReceiver::receive(const UplinkGrant& gran
                          symbols.subspan(index * width, width));
     }
     return measurement;
-}
-
-std::optional<UplinkMeasurement> ScfdmaReceiver::range(std::span<const Complex> frame) noexcept {
-    std::fill(std::ranges::copy(frame, long_samples_.begin()).out, long_samples_.end(), Complex{});
-    long_fft_.run(long_samples_, long_spectrum_);
-    dsp::multiply_conjugate(long_spectrum_, burst_spectrum_, long_spectrum_);
-    long_ifft_.run(long_spectrum_, long_samples_);
-
-    const int length = ranging_symbols * format_.symbol_samples();
-    const auto correlation = std::span(long_samples_).first(frame.size() - length);
-    const auto peak = std::ranges::max_element(correlation, {}, power_of<float>);
-    if (!(power_of(*peak) >
-          ranging_threshold * dsp::energy(correlation) / static_cast<float>(correlation.size()))) {
-        return std::nullopt;
-    }
-    const auto start = peak - correlation.begin();
-    const float inside = dsp::energy(frame.subspan(start, length));
-    const float noise =
-        (dsp::energy(frame.first(start)) + dsp::energy(frame.subspan(start + length))) /
-        static_cast<float>(correlation.size());
-    const double snr =
-        (inside / static_cast<float>(length) / noise - 1) * format_.fft_size() / format_.tones();
-    return UplinkMeasurement{
-        static_cast<float>(to_db(std::clamp(snr, 0.1, 1e8))),
-        static_cast<float>(start - first_uplink_symbol * format_.symbol_samples() -
-                           wanted_delay())};
 }
 
 }  // namespace chipcell::waveform

@@ -7,17 +7,17 @@
 namespace chipcell::waveform {
 namespace {
 
-constexpr int noise_memory_frames = 16;
-
 /// ε over the ratio of noise to pilot power. 2 would be each subcarrier's own MMSE weight, but its
 /// bias brings back the other streams.
 constexpr float regularisation = 1.0F;
 
 }  // namespace
 
-SepReceiver::SepReceiver(const air::FrameFormat& format, const CellParameters& cell)
+SepReceiver::SepReceiver(const air::FrameFormat& format, const CellParameters& cell,
+                         int /*terminal*/)
     : format_(format),
       signatures_(format.groups(), cell),
+      interleavers_(cell.interleaver_bits, cell.signature_seed),
       quantiser_(cell.csi_bits),
       predictor_(format.tones()),
       levels_(format.data_tones().size()),
@@ -31,8 +31,7 @@ SepReceiver::SepReceiver(const air::FrameFormat& format, const CellParameters& c
 void SepReceiver::observe(const air::ReceivedFrame& frame) noexcept {
     last_frame_ = frame.header.frame;
     predictor_.observe(last_frame_, frame.gain);
-    frames_averaged_ = std::min(frames_averaged_ + 1, noise_memory_frames);
-    noise_power_ += (frame.noise_power - noise_power_) / static_cast<float>(frames_averaged_);
+    noise_.add(frame.noise_power);
 }
 
 void SepReceiver::report(float frames_ahead, ChannelReport& report) noexcept {
@@ -43,7 +42,7 @@ void SepReceiver::report(float frames_ahead, ChannelReport& report) noexcept {
     sent.frame = last_frame_;
 
     report.frame = last_frame_;
-    report.noise_dbfs = static_cast<float>(to_db(noise_power_ / mean_gain));
+    report.noise_dbfs = static_cast<float>(to_db(noise_.power() / mean_gain));
     report.csi_bytes = static_cast<int>(sent.csi.size());
     std::ranges::copy(sent.csi, report.csi.begin());
 }
@@ -63,7 +62,7 @@ bool SepReceiver::recall(std::uint32_t report) noexcept {
 void SepReceiver::realign(const air::ReceivedFrame& frame, int index, Series& out) const noexcept {
     const int tone = format_.data_tones()[index];
     const float pilot = frame.header.pilot_amplitude();
-    const float epsilon = regularisation * noise_power_ / (pilot * pilot);
+    const float epsilon = regularisation * noise_.power() / (pilot * pilot);
     for (int i = 0; i < air::data_symbols; ++i) {
         const int symbol = air::data_symbol(i);
         const Complex gain = frame.channel(symbol, tone);
@@ -80,19 +79,23 @@ bool SepReceiver::receive(const air::ReceivedFrame& frame, const Grant& grant,
     const int width = grant.stream_count();
     int column = 0;
     for (int group = 0; group < format_.groups(); ++group) {
-        std::uint32_t realigned = 0;
+        if (grant.interleavers[group] >= interleavers_.count()) {
+            return false;
+        }
+        std::array<bool, air::group_size> realigned{};
         for_each_bit(grant.streams[group], [&](int stream) {
-            const std::uint32_t used = signatures_.chips(group, stream);
-            for_each_bit(used & ~realigned, [&](int chip) {
-                realign(frame, format_.data_index(group, chip), chips_[chip]);
-            });
-            realigned |= used;
-
-            const auto signature = signatures_.values(grant.epoch, group, stream);
+            const auto signature = interleavers_.apply(
+                grant.interleavers[group], signatures_.values(grant.epoch, group, stream));
             Series sum{};
-            for_each_bit(used, [&](int chip) {
+            for (int chip = 0; chip < air::group_size; ++chip) {
+                if (signature[chip] == Complex{}) {
+                    continue;
+                }
+                if (!std::exchange(realigned[chip], true)) {
+                    realign(frame, format_.data_index(group, chip), chips_[chip]);
+                }
                 dsp::accumulate(chips_[chip], signature[chip] / grant.amplitudes[group], sum);
-            });
+            }
             for (int symbol = 0; symbol < air::data_symbols; ++symbol) {
                 symbols[symbol * width + column] = sum[symbol];
             }

@@ -13,7 +13,7 @@ namespace chipcell::waveform {
 /// feedback and an aged report only enhances noise. Despreading then leaves the symbol alone.
 class SepReceiver final : public DownlinkReceiver {
 public:
-    SepReceiver(const air::FrameFormat& format, const CellParameters& cell);
+    SepReceiver(const air::FrameFormat& format, const CellParameters& cell, int terminal);
 
     void observe(const air::ReceivedFrame& frame) noexcept override;
     void report(float frames_ahead, ChannelReport& report) noexcept override;
@@ -34,11 +34,11 @@ private:
 
     const air::FrameFormat& format_;
     SepSignatures signatures_;
+    precoding::GroupInterleavers interleavers_;
     feedback::MagnitudeQuantiser quantiser_;
     feedback::ChannelPredictor predictor_;
     std::uint32_t last_frame_ = 0;
-    float noise_power_ = 0;
-    int frames_averaged_ = 0;
+    NoiseAverage noise_;
 
     std::array<SentReport, 128> sent_;
     std::size_t reports_ = 0;

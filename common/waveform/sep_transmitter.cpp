@@ -30,13 +30,27 @@ Landing landing_of(precoding::PrecoderKind kind) {
 
 }  // namespace
 
-SepTransmitter::Group::Group(const precoding::PrecoderOptions& options)
-    : precoder({group_size, group_size}, options),
+SepTransmitter::Group::Group(const CellParameters& cell, const precoding::PrecoderOptions& options)
+    : interleavers(cell.interleaver_bits, cell.signature_seed),
+      precoder({group_size, group_size}, options),
       levels(data_symbols * group_size),
       chips(data_symbols * group_size) {
+    dealt.reserve(group_size);
     rows.reserve(group_size);
     targets.reserve(group_size);
     channel.reserve(group_size * group_size);
+}
+
+// A row of H is the signature times the reported magnitudes, over the noise: then N0 = 1, and the
+// chips come out in the transmitter's units.
+void SepTransmitter::Group::interleave() noexcept {
+    plan.interleaver = interleavers.select(dealt);
+    for (std::size_t row = 0; row < rows.size(); ++row) {
+        const auto signature = interleavers.apply(plan.interleaver, dealt[row].signature);
+        for (int chip = 0; chip < group_size; ++chip) {
+            channel.push_back(rows[row].gain * dealt[row].magnitudes[chip] * signature[chip]);
+        }
+    }
 }
 
 void SepTransmitter::Group::shed(int row) noexcept {
@@ -110,7 +124,7 @@ SepTransmitter::SepTransmitter(const air::FrameFormat& format, const CellParamet
       symbol_(format.data_tones().size()) {
     groups_.reserve(format.groups());
     for (int group = 0; group < format.groups(); ++group) {
-        groups_.emplace_back(options.precoder);
+        groups_.emplace_back(cell, options.precoder);
     }
 }
 
@@ -118,7 +132,8 @@ int SepTransmitter::csi_bytes() const noexcept {
     return quantiser_.packed_bytes(static_cast<int>(magnitudes_.size()));
 }
 
-double SepTransmitter::affordable_snr_db(const ChannelReport& report) const noexcept {
+std::optional<double> SepTransmitter::affordable_snr_db(
+    const ChannelReport& report) const noexcept {
     // The last quarter of the streams costs more than a step in modulation, so it is left to
     // shedding. Up to there, fading and interference take about 7 dB.
     constexpr double streams = 0.75 * group_size;
@@ -128,6 +143,7 @@ double SepTransmitter::affordable_snr_db(const ChannelReport& report) const noex
 
 EpochPlan SepTransmitter::plan(std::uint32_t epoch, std::span<User> users) noexcept {
     for (Group& group : groups_) {
+        group.dealt.clear();
         group.rows.clear();
         group.targets.clear();
         group.channel.clear();
@@ -140,7 +156,7 @@ EpochPlan SepTransmitter::plan(std::uint32_t epoch, std::span<User> users) noexc
     workers_.for_each(format_.groups(), [&](int group, int) { fit(groups_[group], epoch); });
     complete_grants(users);
 
-    EpochPlan total;
+    EpochPlan total{.interleaver = groups_[0].plan.interleaver};
     for (const Group& group : groups_) {
         total.streams += group.plan.streams;
         total.shed_for_conditioning += group.plan.shed_for_conditioning;
@@ -149,20 +165,20 @@ EpochPlan SepTransmitter::plan(std::uint32_t epoch, std::span<User> users) noexc
     return total;
 }
 
-// A row of H is the signature times the reported magnitudes, over the noise: then N0 = 1, and the
-// chips come out in the transmitter's units.
 void SepTransmitter::add_rows(std::uint32_t epoch, int index, const User& user) noexcept {
     quantiser_.unpack(user.report->csi, magnitudes_);
     const float gain = 1 / noise_amplitude(user);
     for (int number = 0; number < format_.groups(); ++number) {
         Group& group = groups_[number];
         for_each_bit(user.grant.streams[number], [&](int stream) {
-            const auto signature = signatures_.values(epoch, number, stream);
+            auto& dealt = group.dealt.emplace_back();
+            dealt.signature = signatures_.values(epoch, number, stream);
             for (int chip = 0; chip < group_size; ++chip) {
-                group.channel.push_back(gain * magnitudes_[format_.data_index(number, chip)] *
-                                        signature[chip]);
+                dealt.magnitudes[chip] = magnitudes_[format_.data_index(number, chip)];
             }
-            group.rows.push_back({index, stream});
+            dealt.weight = dsp::mean_energy(user.target.modulation()) *
+                           std::pow(user.target.scale() / gain, 2.0F);
+            group.rows.push_back({index, stream, gain});
             group.targets.push_back(user.target);
         });
     }
@@ -171,6 +187,7 @@ void SepTransmitter::add_rows(std::uint32_t epoch, int index, const User& user) 
 // Sheds streams until the channel is well conditioned and the power is within the budget.
 void SepTransmitter::fit(Group& group, std::uint32_t epoch) const noexcept {
     group.plan = {};
+    group.interleave();
     for (;;) {
         const auto refused = group.precoder.prepare(group.channel, group.targets).stream_to_shed;
         const double zf_power = group.precoder.zf_power();
@@ -213,6 +230,7 @@ void SepTransmitter::complete_grants(std::span<User> users) noexcept {
         user.grant.landing = landing_of(kind_);
         for (int number = 0; number < format_.groups(); ++number) {
             Group& group = groups_[number];
+            user.grant.interleavers[number] = group.plan.interleaver;
             const int rows = static_cast<int>(group.rows.size());
             for (int& row = next_row[number]; row < rows && group.rows[row].user == index; ++row) {
                 user.grant.streams[number] |= 1U << group.rows[row].stream;

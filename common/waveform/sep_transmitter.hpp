@@ -13,7 +13,7 @@ public:
                    const TransmitterOptions& options, dsp::Executor& workers);
 
     int csi_bytes() const noexcept override;
-    double affordable_snr_db(const ChannelReport& report) const noexcept override;
+    std::optional<double> affordable_snr_db(const ChannelReport& report) const noexcept override;
     EpochPlan plan(std::uint32_t epoch, std::span<User> users) noexcept override;
     FrameCost transmit(std::span<const User> users, air::FrameBuilder& frame) noexcept override;
 
@@ -21,11 +21,13 @@ private:
     struct Row {
         int user;
         int stream;
+        float gain;  ///< 1 over the amplitude of the user's noise
     };
 
     /// The first three vectors have one entry, or one row of H, for each stream in use.
     struct Group {
-        explicit Group(const precoding::PrecoderOptions& options);
+        Group(const CellParameters& cell, const precoding::PrecoderOptions& options);
+        void interleave() noexcept;
         void shed(int row) noexcept;
         precoding::PrecodeReport precode() noexcept;
         double orthogonal_power() const noexcept;
@@ -36,6 +38,8 @@ private:
         std::vector<Row> rows;
         std::vector<precoding::SepTarget> targets;
         std::vector<Complex> channel;
+        std::vector<precoding::GroupInterleavers::Stream> dealt;  ///< the rows before shedding
+        precoding::GroupInterleavers interleavers;
         precoding::Precoder precoder;
         std::vector<Complex> levels;  ///< by data symbol, then by row
         std::vector<Complex> chips;   ///< by data symbol, then by chip

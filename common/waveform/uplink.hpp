@@ -9,8 +9,8 @@
 /// and data symbols. The first three symbols are silent, which lets a terminal's timing move.
 namespace chipcell::waveform {
 
-enum class UplinkWaveform : std::uint8_t { none, scfdma };
-inline constexpr std::array<std::string_view, 2> uplink_names{"none", "scfdma"};
+enum class UplinkWaveform : std::uint8_t { none, scfdma, switched };
+inline constexpr std::array<std::string_view, 3> uplink_names{"none", "scfdma", "switched"};
 
 inline constexpr int first_uplink_symbol = air::pilot_symbols[0];
 inline constexpr int ranging_symbols = 4;
@@ -22,6 +22,7 @@ public:
     static constexpr int units = 8;
     /// Seven would make a slow DFT.
     static constexpr std::array<int, 7> unit_counts{1, 2, 3, 4, 5, 6, 8};
+    static constexpr float max_ofdm_dbfs = -15;
     static constexpr float max_correction_hz = 5000;
 
     explicit UplinkBand(const air::FrameFormat& format) : format_(format) {}
@@ -35,9 +36,9 @@ public:
     }
 
     /// The most for one of a grant's subcarriers. A burst's mean then lies far enough below full
-    /// scale for its peaks, which are higher in the ranging burst, since that is plain OFDM.
+    /// scale for its peaks, which are higher in bursts that are plain OFDM.
     float max_power_dbfs(const UplinkGrant& grant) const {
-        return grant.ranging_frame ? -15 : max_power_dbfs(grant.width);
+        return grant.ranging_frame || grant.spreading ? max_ofdm_dbfs : max_power_dbfs(grant.width);
     }
     float max_power_dbfs(int width) const {
         return static_cast<float>(-12 + to_db(static_cast<double>(format_.fft_size()) / width));

@@ -1,5 +1,5 @@
 chipcell_library(cli
-    SOURCES control_client.cpp demo.cpp figures.cpp files.cpp local_cell.cpp matrix_file.cpp
+    SOURCES codebook.cpp control_client.cpp demo.cpp figures.cpp files.cpp local_cell.cpp matrix_file.cpp
             plot.cpp precode.cpp process.cpp report.cpp sim.cpp status.cpp transfer.cpp
     PUBLIC chipcell_bs chipcell_ms chipcell_emulator chipcell_sim
     PRIVATE nlohmann_json::nlohmann_json)

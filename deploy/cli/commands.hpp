@@ -14,7 +14,7 @@ struct Experiment;
 namespace chipcell::cli {
 
 struct DemoOptions {
-    /// KEY=VALUE, and the flag that it came from.
+    /// KEY=VALUE, and the flag that it came from. Empty for a flag with no value yet.
     struct Assignment {
         std::string flag;
         std::string text;
@@ -62,6 +62,22 @@ struct PrecodeOptions {
     bool json = false;
 };
 
+struct CodebookOptions {
+    std::string file;
+    std::string name;
+    int bits = 0;
+    std::uint64_t seed = 1;
+    std::vector<double> powers;
+    int vectors = 200'000;
+    int passes = 40;
+    std::string method = "random";
+    int candidate_bits = 8;
+    int users = 7;
+    int antennas = 3;
+    std::uint64_t signature_seed = 1;
+    bool json = false;
+};
+
 struct SimOptions {
     const sim::Experiment* experiment = nullptr;
     /// The experiment's own flags, as given.
@@ -73,6 +89,10 @@ struct SimOptions {
     bool json = false;
 };
 
+int make_directions(const CodebookOptions& options);
+int make_norms(const CodebookOptions& options);
+int make_interleavers(const CodebookOptions& options);
+int show_codebook(const CodebookOptions& options);
 int run_sim(const SimOptions& options);
 int run_precode(const PrecodeOptions& options);
 int run_demo(const DemoOptions& options);

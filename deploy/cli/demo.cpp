@@ -1,4 +1,3 @@
-
 #include <deque>
 
 #include "deploy/cli/commands.hpp"
@@ -42,7 +41,9 @@ void configure(CellSettings& settings, const DemoOptions& options) {
     settings.set(fmt::format("adaptation.enabled={}", options.tun && !pinned));
     for (const auto& [flag, text, is_default] : options.assignments) {
         try {
-            settings.set(text);
+            if (!text.empty()) {
+                settings.set(text);
+            }
         } catch (const runtime::InputError& error) {
             const std::string_view message = error.what();
             throw runtime::InputError(flag + std::string(message.substr(message.find(':'))));
@@ -295,6 +296,9 @@ private:
             .add("uplink_symbol_errors", sent.uplink_symbol_errors)
             .add("late_bursts", received.late_bursts)
             .add("skipped_uplink_frames", last_.cell.skipped_uplink_frames())
+            .add("interleaver", last_.cell.interleaver())
+            .add("uplink_interleaver", last_.cell.uplink_interleaver())
+            .add("feedback_bits_per_second", sent.feedback_bits_per_second)
             .add("solver", last_.cell.solver())
             .add("iterations", sent.iterations)
             .add("gap_db", sent.gap_db)

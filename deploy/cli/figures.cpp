@@ -40,6 +40,8 @@ TransmitFigures::TransmitFigures(const v1::BaseStationStatus& from, const v1::Ba
     const auto vectors = static_cast<double>(to.vectors() - from.vectors());
     power_dbfs = to_db((to.energy() - from.energy()) / vectors);
     zf_power_dbfs = to_db((to.zf_energy() - from.zf_energy()) / vectors);
+    feedback_bits_per_second =
+        static_cast<double>(to.feedback_bits() - from.feedback_bits()) / seconds;
     iterations = (to.iterations_sum() - from.iterations_sum()) / vectors;
     gap_db = to_db((to.energy() - from.energy()) / (to.energy_bound() - from.energy_bound()));
 

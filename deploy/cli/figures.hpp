@@ -42,6 +42,7 @@ struct TransmitFigures {
     /// The solver's mean iterations, and how close to the optimum it has proven the power.
     double iterations;
     double gap_db;
+    double feedback_bits_per_second;
     /// What the streams of the last epoch carry, before headers and losses.
     double raw_bits_per_second = 0;
     /// The mean target of the test-pattern symbols that terminals reported on.

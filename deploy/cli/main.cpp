@@ -18,17 +18,20 @@ struct Shorthand {
     const char* help;
 };
 
-constexpr std::array<Shorthand, 13> shorthands{{
+constexpr std::array<Shorthand, 15> shorthands{{
     {"--users", "terminals.count", "N", "32", "Terminals"},
     {"--seed", "air.seed", "N", "1", "Chooses channels, clock errors and noise"},
     {"--clock", "air.clock", "NAME", "realtime", "realtime, or lockstep to wait for slow daemons"},
     {"--sample-rate", "radio.sample_rate", "HZ", "1.92e6", "1.92e6, doubled up to 30.72e6"},
     {"--frequency", "radio.frequency_hz", "HZ", "915e6", "The downlink's carrier"},
-    {"--downlink", "cell.downlink", "NAME", "sep", "The downlink waveform"},
-    {"--uplink", "cell.uplink", "NAME", "scfdma", "scfdma or none"},
+    {"--downlink", "cell.downlink", "NAME", "sep", "sep or switched"},
+    {"--uplink", "cell.uplink", "NAME", "scfdma", "scfdma, switched or none"},
     {"--precoder", "precoder.kind", "NAME", "sep", "zf, rzf, sep, thp or sep-thp"},
     {"--modulation", "cell.modulation", "NAME", "4qam", "4qam, 16qam or 64qam"},
     {"--sep", "cell.sep", "P", "1e-3", "Every terminal's symbol error probability"},
+    {"--signatures", "signatures.kind", "NAME", "random", "random or walsh, for sep"},
+    {"--interleaver-bits", "interleaver.bits", "B", "",
+     "Of the index: 0 for sep and 5 for switched if not given"},
     {"--channel", "air.channel", "NAME", "exp8",
      "exp8, awgn, epa, eva, etu, tdl-a, tdl-b or tdl-c"},
     {"--doppler", "air.doppler_hz", "HZ", "2", "The largest Doppler shift"},
@@ -64,7 +67,8 @@ void add_demo(CLI::App& app, Action& action) {
     for (const Shorthand& shorthand : shorthands) {
         const std::size_t index = options.assignments.size();
         const std::string prefix = std::string(shorthand.key) + "=";
-        options.assignments.push_back({shorthand.flag, prefix + shorthand.initial, true});
+        options.assignments.push_back(
+            {shorthand.flag, *shorthand.initial == 0 ? "" : prefix + shorthand.initial, true});
         const auto store = [&options, index, prefix](const std::string& value) {
             options.assignments[index].text = prefix + value;
             options.assignments[index].is_default = false;
@@ -164,6 +168,66 @@ void add_precode(CLI::App& app, Action& action) {
     add_json(*command, options->json);
 }
 
+void add_codebook(CLI::App& app, Action& action) {
+    CLI::App& parent =
+        *app.add_subcommand("codebook", "Make or describe a codebook for the switched waveform");
+    parent.require_subcommand(0, 1);
+    const auto add_maker = [&](const char* kind, const char* help,
+                               int (*run)(const CodebookOptions&), int bits) {
+        const auto added = add_command(parent, kind, help, run, action);
+        CLI::App& command = *added.first;
+        CodebookOptions& options = *added.second;
+        options.bits = bits;
+        command.add_option("--out", options.file, "Gets the codebook")
+            ->type_name("FILE.codebook")
+            ->required();
+        command.add_option("--name", options.name,
+                           "What a refusal calls it; by default the method and the seed");
+        command.add_option("--bits", options.bits, "It has 2^bits entries")
+            ->check(CLI::Range(0, 12));
+        command.add_option("--seed", options.seed, "Fixes the result");
+        add_json(command, options.json);
+        return added;
+    };
+    const auto add_powers = [](CLI::App& command, std::vector<double>& powers, const char* help) {
+        command.add_option("--powers", powers, help)->delimiter(',')->check(CLI::Range(1e-9, 1e9));
+    };
+
+    const auto [direction, lloyd] =
+        add_maker("direction", "Unit vectors, trained by Lloyd's algorithm", make_directions, 10);
+    lloyd->powers = {1, 1, 1};
+    add_powers(*direction, lloyd->powers,
+               "Of each element: as many as antennas, or three taps' for the ant forms");
+    direction->add_option("--vectors", lloyd->vectors, "To train on")
+        ->check(CLI::Range(1, 5'000'000));
+    direction->add_option("--passes", lloyd->passes, "0 keeps the random start")
+        ->check(CLI::Range(0, 1000));
+
+    const auto [norm, levels] =
+        add_maker("norm", "Lloyd-Max levels for a vector's norm", make_norms, 4);
+    levels->powers = {0.7695, 0.1535, 0.077, 0.3, 0.03, 0.005};
+    add_powers(*norm, levels->powers, "Of the taps that it will meet");
+
+    const auto [interleaver, book] =
+        add_maker("interleaver", "Permutations of the subcarriers", make_interleavers, 5);
+    interleaver->add_option("--method", book->method, "How they are found")
+        ->check(CLI::IsMember({"random", "block", "mass"}));
+    interleaver
+        ->add_option("--candidate-bits", book->candidate_bits, "mass keeps the best of 2^this")
+        ->check(CLI::Range(0, 12));
+    interleaver->add_option("--users", book->users, "That mass trains for")
+        ->check(CLI::Range(1, 8));
+    interleaver->add_option("--antennas", book->antennas, "That mass trains for")
+        ->check(CLI::Range(1, 4));
+    interleaver->add_option("--signature-seed", book->signature_seed,
+                            "The cell's signatures.seed, which mass trains for");
+
+    const auto [show, shown] =
+        add_command(parent, "show", "Check a codebook and describe it", show_codebook, action);
+    show->add_option("file", shown->file, "The codebook")->required();
+    add_json(*show, shown->json);
+}
+
 void add_experiment(CLI::App& parent, const sim::Experiment& experiment, Action& action) {
     const auto added = add_command(parent, std::string(experiment.name),
                                    std::string(experiment.help), run_sim, action);
@@ -213,7 +277,8 @@ int run(int argc, char** argv) {
     app.require_subcommand(0, 1);
     app.option_defaults()->always_capture_default();
     Action action;
-    for (const auto add : {add_demo, add_status, add_send, add_receive, add_precode, add_sim}) {
+    for (const auto add :
+         {add_demo, add_status, add_send, add_receive, add_precode, add_codebook, add_sim}) {
         add(app, action);
     }
     try {

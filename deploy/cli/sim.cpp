@@ -71,7 +71,7 @@ void print_table(const Rows& rows) {
 /// Where each curve of an error rate against SNR falls through each level.
 std::vector<Point> crossings_of(const sim::Plan& plan, const std::vector<sim::Curve>& curves) {
     std::vector<Point> crossings;
-    if (plan.x.key == "snr_db") {
+    if (plan.x.key == "snr_db" && curves.at(0).points.size() > 1) {
         for (const sim::Curve& curve : curves) {
             for (const double level : crossing_levels) {
                 crossings.emplace_back()

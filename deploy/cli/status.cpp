@@ -55,6 +55,10 @@ void add_cell(Report& report, const v1::BaseStationStatus& earlier,
         .add("uplink", cell.uplink())
         .add("detector", cell.detector())
         .add("skipped_uplink_frames", cell.skipped_uplink_frames())
+        .add("antennas", cell.antennas())
+        .add("interleaver", cell.interleaver())
+        .add("uplink_interleaver", cell.uplink_interleaver())
+        .add("feedback_bits_per_second", recent.feedback_bits_per_second)
         .add("users_attached", cell.terminals_size())
         .add("frames", cell.frames())
         .add("late_frames", cell.late_frames())
@@ -120,6 +124,9 @@ void print_cell(const v1::BaseStationStatus& earlier, const v1::BaseStationStatu
     }
     fmt::print("Uplink    {}, {} receiver, {} frames skipped\n", printable(cell.uplink()),
                printable(cell.detector()), cell.skipped_uplink_frames());
+    fmt::print("Feedback  {} bit/s of CSI for {} antennas; interleaver {} down, {} up\n",
+               figure(recent.feedback_bits_per_second, ".0f"), cell.antennas(), cell.interleaver(),
+               cell.uplink_interleaver());
     fmt::print("Attached  {} terminals; {} messages refused\n", cell.terminals_size(),
                cell.rejected_messages());
     print_terminals(earlier, cell, recent.seconds);

@@ -4,6 +4,17 @@ add_executable(precoder-bench precoder_bench.cpp precoder_peer.cpp ../unit/preco
 target_link_libraries(precoder-bench PRIVATE chipcell_precoding chipcell_runtime hwy::hwy ${ALGLIB_LIBRARY})
 chipcell_control_plane(precoder-bench)
 
-include(graph.cmake OPTIONAL)
-include(viterbi.cmake)
-include(detection.cmake)
+add_executable(graph-bench graph_bench.cpp)
+target_link_libraries(graph-bench PRIVATE
+    chipcell_graph chipcell_precoding chipcell_runtime nlohmann_json::nlohmann_json)
+chipcell_control_plane(graph-bench)
+
+find_library(FEC_LIBRARY fec REQUIRED)
+
+add_executable(viterbi-bench viterbi_bench.cpp)
+target_link_libraries(viterbi-bench PRIVATE chipcell_coding chipcell_runtime ${FEC_LIBRARY})
+chipcell_control_plane(viterbi-bench)
+
+add_executable(detection-bench detection_bench.cpp)
+target_link_libraries(detection-bench PRIVATE
+    chipcell_detection chipcell_runtime Eigen3::Eigen nlohmann_json::nlohmann_json)

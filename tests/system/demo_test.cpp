@@ -65,6 +65,48 @@ TEST_F(Demo, HoldsTheTargetWithEveryPrecoderAndSolver) {
     EXPECT_LT(power_of_run("sep-thp", "factored"), power_of_run("thp", ""));
 }
 
+TEST_F(Demo, SavesFiveDecibelsWithWalshSignaturesAndInterleaving) {
+    const json report =
+        report_of({"--signatures", "walsh", "--interleaver-bits", "5", "--duration", "6"});
+    EXPECT_GE(report["streams"], 94);
+    EXPECT_LE(error_rate(report), 1.1e-3);
+    EXPECT_LE(report["tx_power_db"], 30.0);
+}
+
+TEST_F(Demo, RunsSwitchedLinksOnThreeAntennas) {
+    const std::string content = random_bytes(10000);
+    const json report = report_of({"--downlink", "switched", "--uplink", "switched", "--users", "7",
+                                   "--duration", "8", "--send", write("down", content), "--send-up",
+                                   write("up", content), "--receive-dir", folder / "in"});
+    EXPECT_EQ(report["users_attached"], 7);
+    EXPECT_LE(error_rate(report), 1.2e-3);
+    EXPECT_TRUE(read_file(folder / "in" / "down") == content &&
+                read_file(folder / "in" / "up") == content);
+}
+
+TEST_F(Demo, SwitchedLinksAreWithinTwoDecibelsOfTheSimulation) {
+    const json live = report_of(
+        {"--downlink", "switched", "--uplink", "switched", "--users", "7", "--duration", "5"});
+    const auto expect_near_sim = [&](const char* experiment, double snr_db, double ser) {
+        const json points = json::parse(
+            run("chipcell",
+                {"sim", experiment, "--json", "--channel", "exp8", "--users", "7", "--antennas",
+                 "3", "--schemes", "switched", "--trials", "1000", "--snr",
+                 std::to_string(snr_db - 2) + "," + std::to_string(snr_db + 2)})
+                .out)["points"];
+        EXPECT_LT(ser / 2, points[0]["ber"]) << experiment;
+        EXPECT_GT(ser / 2, points[1]["ber"]) << experiment;
+    };
+    // A group's 32 subcarriers carry two bits for each user.
+    expect_near_sim("switched-down", live["tx_power_db"].get<double>() - 10 * std::log10(14),
+                    error_rate(live));
+    // Power control aims at 12.35 dB for two bits on three antennas.
+    expect_near_sim(
+        "switched-up",
+        12.35 - 10 * std::log10(6) + live["users"][0]["uplink_margin_db"].get<double>(),
+        live["uplink_symbol_errors"].get<double>() / live["uplink_symbols"].get<double>());
+}
+
 TEST_F(Demo, HoldsEachTerminalsOwnTargetAtAnotherRateAndPathLoss) {
     const json report =
         report_of({"--users", "3", "--duration", "5", "--sample-rate", "3.84e6", "--set",
@@ -192,6 +234,11 @@ TEST_F(Demo, RefusesBadArgumentsByName) {
     expect_refusal("chipcell", {"demo", "--send", folder}, 2, "Is a directory");
     expect_refusal("chipcell", {"demo", "--receive-dir", folder}, 2, "--send");
     expect_refusal("chipcell", {"demo", "--uplink", "none", "--tun"}, 2, "need an uplink");
+    expect_refusal("chipcell", {"demo", "--downlink", "switched", "--modulation", "16qam"}, 2,
+                   "BPSK");
+    expect_refusal("chipcell",
+                   {"demo", "--users", "1", "--uplink", "switched", "--sample-rate", "3.84e6"}, 2,
+                   "1.92e6");
     expect_refusal("chipcell", {"demon"}, 2, "demon");
 }
 

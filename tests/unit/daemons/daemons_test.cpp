@@ -66,8 +66,8 @@ public:
             auto session = roster_.admit(
                 {static_cast<std::uint32_t>(id), "", true, std::make_shared<runtime::Doorbell>()});
             auto attachment = std::make_shared<ms::Attachment>(
-                format_, link::CellInfo{.id = 9, .parameters = config.parameters}, session->token,
-                nullptr);
+                format_, link::CellInfo{.id = 9, .parameters = config.parameters}, id,
+                session->token, nullptr);
             const auto send = [this, id](std::span<const Complex> burst, Ticks time) {
                 for (const Complex sample : burst) {
                     uplink_[(time++ + way_back(id)) % uplink_.size()] += sample;
@@ -97,8 +97,14 @@ public:
                 member.terminal->advance(5760, time, now, workspace);
                 if (passes_reports && member.attachment->feedback.refresh()) {
                     const auto& feedback = member.attachment->feedback.latest();
-                    member.session->feedback.publish({feedback.report, 1, feedback.backlog});
-                    member.session->sender.acks.publish(feedback.acks);
+                    bs::Session::Feedback passed{feedback.report, 1, feedback.backlog};
+                    if (spoil_report(*passed.report)) {
+                        member.session->feedback.publish(passed);
+                        member.session->sender.acks.publish(feedback.acks);
+                    }
+                }
+                if (!waits_for_grants) {
+                    member.terminal->advance(0, 0, now + ms::Terminal::max_hold, workspace);
                 }
                 if (member.terminal->space().empty()) {
                     return;
@@ -108,9 +114,9 @@ public:
         }
     }
 
-    static void pass_grants(Member& member) {
-        while (const auto grant = member.session->grants.pop()) {
-            ASSERT_TRUE(member.attachment->arriving_grants.push(*grant));
+    void pass_grants(Member& member) const {
+        while (auto grant = member.session->grants.pop()) {
+            ASSERT_TRUE(!spoil_grant(*grant) || member.attachment->arriving_grants.push(*grant));
         }
         if (member.session->uplink_acks.refresh()) {
             member.attachment->uplink.acks.publish(member.session->uplink_acks.latest());
@@ -122,7 +128,7 @@ private:
         const auto samples = std::span(uplink_).subspan(time % uplink_.size(), 5760);
         std::ranges::for_each(samples,
                               [this](Complex& sample) { sample += 1e-3F * noise_.gaussian(); });
-        base.hear(samples, time);
+        base.hear(samples, 5760, time);
         std::ranges::fill(samples, Complex{});
         while (base.uplink().is_busy()) {
             std::this_thread::yield();
@@ -140,6 +146,10 @@ public:
     bs::Cell base;
     ms::Workspace workspace{format_};
     std::vector<Member> members;
+    /// These may change a message, and return false to lose it.
+    std::function<bool(waveform::ChannelReport&)> spoil_report = [](auto&) { return true; };
+    std::function<bool(waveform::Grant&)> spoil_grant = [](auto&) { return true; };
+    bool waits_for_grants = true;
     bool passes_grants = true;
     bool passes_reports = true;
     ms::Terminal::Clock::time_point now;
@@ -172,6 +182,81 @@ TEST(SignalPath, AllocatesNothingFromTheFirstSampleToBytesDeliveredBothWays) {
     EXPECT_EQ(first.session->receiver.flows[link::transfer_flow]->read(up), sent.size());
     EXPECT_EQ(down, sent);
     EXPECT_EQ(up, sent);
+}
+
+std::vector<bs::CellConfig> every_waveform() {
+    std::vector<bs::CellConfig> configs(3, loaded());
+    configs[1].parameters.signatures = precoding::SignatureKind::walsh;
+    configs[1].parameters.interleaver_bits = configs[2].parameters.interleaver_bits = 5;
+    configs[2].parameters.waveform = 1;
+    configs[2].uplink.waveform = waveform::UplinkWaveform::switched;
+    return configs;
+}
+
+TEST(SignalPath, AllocatesNothingWithAnyWaveform) {
+    for (const bs::CellConfig& config : every_waveform()) {
+        Cell cell(config);
+        const test::AllocationCounter allocations;
+        cell.run(60);
+        EXPECT_EQ(allocations.count(), 0);
+        EXPECT_GT(cell.members[0].terminal->totals().symbols, 0);
+        EXPECT_GT(cell.members[0].session->up.symbols.value(), 0);
+    }
+}
+
+TEST(SignalPath, CountsErrorsFromSpoiltFeedbackRecoversAndDeliversNoWrongByte) {
+    for (const bs::CellConfig& config : every_waveform()) {
+        Cell cell(config);
+        Cell::Member& first = cell.members[0];
+        std::vector<std::uint8_t> sent(3000);
+        dsp::Random random(1);
+        random.fill(sent);
+        cell.waits_for_grants = false;
+        cell.run(40);
+
+        cell.spoil_report = [&](waveform::ChannelReport& report) {
+            if (random.below(3) == 0) {
+                random.fill(std::span(report.csi).first(report.csi_bytes));
+            }
+            return random.below(4) > 0;
+        };
+        cell.spoil_grant = [&](waveform::Grant& grant) {
+            if (random.below(3) == 0) {
+                grant.interleavers.fill(random.below(40));
+                grant.peers[0].csi[1] ^= 0xff;
+                grant.uplink.power_dbfs -= 10;
+                if (grant.uplink.spreading) {
+                    grant.uplink.spreading->interleaver = random.below(256);
+                }
+            }
+            return random.below(4) > 0;
+        };
+        for (int round = 0; round < 30; ++round) {
+            const auto piece = std::span(sent).subspan(100 * round, 100);
+            ASSERT_EQ(first.session->sender.packets->write(piece) +
+                          first.attachment->uplink.packets->write(piece),
+                      200);
+            cell.passes_grants = cell.passes_reports = round % 5 > 0;  // held back, and so late
+            cell.run(6);
+        }
+        const ms::Terminal::Totals spoilt = first.terminal->totals();
+        EXPECT_GT(spoilt.ungranted_frames, 20);
+        EXPECT_GT(spoilt.symbol_errors, 1e-2 * spoilt.symbols);
+
+        cell.spoil_report = [](auto&) { return true; };
+        cell.spoil_grant = [](auto&) { return true; };
+        cell.run(20);
+        const ms::Terminal::Totals mended = first.terminal->totals();
+        cell.run(300);
+        const ms::Terminal::Totals after = first.terminal->totals();
+        EXPECT_EQ(after.ungranted_frames, mended.ungranted_frames);
+        for (const auto& receiver : {first.attachment->downlink.flows[link::packet_flow],
+                                     first.session->receiver.flows[link::packet_flow]}) {
+            std::vector<std::uint8_t> received(sent.size());
+            EXPECT_EQ(receiver->read(received), sent.size());
+            EXPECT_EQ(received, sent);
+        }
+    }
 }
 
 TEST(SignalPath, FindsEachTerminalsDelayAndPowerOnTheUplink) {
@@ -207,11 +292,12 @@ TEST(UplinkScheduler, NeverGrantsASubcarrierTwiceAndSharesFairly) {
             session.uplink.observe({0, 0, 1, 0, {}, 0, 0, -50}, waveform::UplinkMeasurement{10},
                                    {});
         }
-        bs::UplinkScheduler scheduler(format, {.mapping = static_cast<bs::Mapping>(trial % 2)}, 4,
-                                      false, 20);
+        bs::CellConfig config;
+        config.uplink.mapping = static_cast<bs::Mapping>(trial % 2);
+        bs::UplinkScheduler scheduler(format, config, 20);
         std::vector<double> granted(sessions.size());
         for (int epoch = 0; epoch < 600; ++epoch) {
-            scheduler.plan(4 * epoch, sessions);
+            scheduler.plan(4 * epoch, sessions, 0);
             std::bitset<96> taken;
             for (std::size_t i = 0; i < sessions.size(); ++i) {
                 const waveform::UplinkGrant& grant = sessions[i]->grant.uplink;
@@ -263,7 +349,7 @@ TEST(SignalPath, HoldsAFrameForALateGrantButNotForEver) {
     const ms::Terminal::Totals held = first.terminal->totals();
     ASSERT_TRUE(first.terminal->space().empty());
 
-    Cell::pass_grants(first);
+    cell.pass_grants(first);
     first.terminal->advance(0, 0, cell.now + 5ms, cell.workspace);
     EXPECT_GT(first.terminal->totals().symbols, held.symbols);
     EXPECT_EQ(first.terminal->totals().ungranted_frames, held.ungranted_frames);
@@ -367,6 +453,16 @@ void expect_example_shows_every_default(const std::string& path) {
 TEST(ExampleConfigurations, ShowEverySettingAtItsDefault) {
     expect_example_shows_every_default<bs::Config>("deploy/config/bs.toml");
     expect_example_shows_every_default<ms::Config>("deploy/config/ms.toml");
+}
+
+TEST(ExampleConfigurations, GiveTheLabWalshSignaturesAndInterleaving) {
+    bs::Config config;
+    runtime::Settings settings;
+    config.declare(settings);
+    settings.load("deploy/config/lab.toml");
+    config.check();
+    EXPECT_EQ(config.cell.parameters.signatures, precoding::SignatureKind::walsh);
+    EXPECT_EQ(config.interleaver_bits, 5);
 }
 
 }  // namespace

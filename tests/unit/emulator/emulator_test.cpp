@@ -172,6 +172,35 @@ TEST_F(EmulatorTest, SamplesDoNotDependOnHowReadsAreSplit) {
     EXPECT_TRUE(runs[0] == runs[1] && runs[0] == runs[2]);
 }
 
+TEST_F(EmulatorTest, GivesEachAntennaItsOwnChannelBothWays) {
+    config.channel = channel::Profile::epa;
+    config.doppler_hz = 0;
+    air.emplace(name, config);
+    Radio bs({.device = air->device_arguments(base_station), .transmits = true, .channels = 3});
+    Radio terminal = open(1);
+    const NodeClock clock = air->clock_of(1);
+    Samples turns(9 * ms);  // Each antenna sends for one millisecond of the three.
+    for (int antenna = 0; antenna < 3; ++antenna) {
+        std::fill_n(turns.begin() + 4 * antenna * ms, ms, 0.1F);
+    }
+    time = (air->now() / ms + 8) * ms;
+    ASSERT_EQ(bs.write(turns, time), WriteStatus::ok);
+    ASSERT_EQ(terminal.write(tone(20 * ms, 0), clock.from_air(time)), WriteStatus::ok);
+    const Samples down = capture(terminal, clock.from_air(time), 3 * ms, bs);
+    Samples up(3 * 500);
+    while (bs.read(up, 1ms).time < time + 5 * ms) {
+        terminal.read(scratch, 0us);
+    }
+    for (int antenna = 0; antenna < 3; ++antenna) {
+        const int next = (antenna + 1) % 3;
+        EXPECT_GT(std::abs(down[antenna * ms + 900] - down[next * ms + 900]), 5e-3);
+        EXPECT_GT(std::abs(up[antenna * 500] - up[next * 500]), 5e-3);
+        EXPECT_LT(std::abs(up[antenna * 500] - up[antenna * 500 + 99]), 1e-4);
+    }
+    EXPECT_THAT(refusal({.device = air->device_arguments(2), .channels = 2}),
+                HasSubstr("radio.antennas"));
+}
+
 TEST_F(EmulatorTest, FadesAtTheDopplerFrequency) {
     config.channel = channel::Profile::exp8;
     config.doppler_hz = 400;

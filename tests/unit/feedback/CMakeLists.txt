@@ -1,1 +1,3 @@
-chipcell_test(feedback SOURCES feedback_test.cpp LIBRARIES chipcell_feedback)
+chipcell_test(feedback SOURCES codebook_test.cpp feedback_test.cpp LIBRARIES chipcell_feedback)
+
+chipcell_test(selection SOURCES selection_test.cpp LIBRARIES chipcell_selection chipcell_detection)

@@ -1,4 +1,5 @@
 chipcell_test(precoding SOURCES exact_solver.cpp precoders_test.cpp precoding_test.cpp
     LIBRARIES chipcell_precoding)
 
-include(graph.cmake OPTIONAL)
+chipcell_test(graph SOURCES exact_solver.cpp graph_test.cpp
+    LIBRARIES chipcell_graph chipcell_precoding chipcell_runtime)

@@ -1,1 +1,1 @@
-chipcell_test(sim SOURCES sim_test.cpp LIBRARIES chipcell_sim chipcell_runtime)
+chipcell_test(sim SOURCES sim_test.cpp switched_test.cpp LIBRARIES chipcell_sim chipcell_runtime)

@@ -132,6 +132,20 @@ TEST(PrecodingExperiment, MatchesTheReferencePowers) {
         near({42.65, 39.3, 32.42}, 0.3));
 }
 
+TEST(PrecodingExperiment, MatchesTheReferenceGainsOfWalshSignaturesAndInterleaving) {
+    const auto power = [](const char* signatures, const char* bits) {
+        return simulate(precoding_experiment(), {{"study", "feedback-bits"},
+                                                 {"terminal", "realigned"},
+                                                 {"bits", "3"},
+                                                 {"signatures", signatures},
+                                                 {"interleaver-bits", bits},
+                                                 {"trials", "400"}})[0]
+            .number("power_db");
+    };
+    EXPECT_THAT((std::vector{power("random", "5"), power("walsh", "0"), power("walsh", "5")}),
+                near({32.2, 28.2, 27.6}, 0.2));
+}
+
 TEST(PrecodingExperiment, ShowsThatLimitedFeedbackNeedsRealignment) {
     const auto points = simulate(
         precoding_experiment(),

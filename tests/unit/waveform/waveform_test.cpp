@@ -6,7 +6,7 @@
 #include "tests/support/multipath.hpp"
 #include "waveform/downlink.hpp"
 #include "waveform/scfdma_receiver.hpp"
-#include "waveform/scfdma_transmitter.hpp"
+#include "waveform/uplink_transmitter.hpp"
 
 namespace chipcell::waveform {
 namespace {
@@ -35,7 +35,7 @@ public:
         : transmitter_(make_transmitter(format_, {}, options, workers_)) {
         for (const UserSpec& spec : specs) {
             listeners.push_back({test::Multipath(listeners.size(), spec.path_loss_db),
-                                 air::FrameReceiver(format_), make_receiver(format_, {})});
+                                 air::FrameReceiver(format_), make_receiver(format_, {}, 1)});
             users.emplace_back().target = spec.target;
         }
     }
@@ -184,7 +184,7 @@ private:
 
 TEST(Scfdma, SeparatesTerminalsAndMeasuresEachOnesErrors) {
     const air::FrameFormat format(1.92e6);
-    ScfdmaTransmitter transmitter(format);
+    UplinkTransmitter transmitter(format);
     ScfdmaReceiver receiver(format, detection::ScfdmaKind::ep);
     BlockCodec codec(max_block_symbols(format));
     const auto grant = [](int first, int stride, int width) {
@@ -197,29 +197,33 @@ TEST(Scfdma, SeparatesTerminalsAndMeasuresEachOnesErrors) {
         for (int i = 0; i < 2; ++i) {
             codec.encode(grants[i].block(), i, {},
                          std::span(symbols).first(grants[i].block().symbols));
-            air.add(transmitter.block_burst(grants[i], symbols), 4 * i - 3, 60 * i - 30);
+            air.add(transmitter.block_burst({}, grants[i], symbols), 4 * i - 3, 60 * i - 30);
         }
-        receiver.load(air.frame);
+        std::vector<std::vector<Complex>> blocks;
+        std::vector<UplinkBurst> bursts;
+        for (const UplinkGrant& each : grants) {
+            bursts.push_back({&each, blocks.emplace_back(each.block().symbols)});
+        }
+        receiver.receive(air.frame, bursts);
         for (int i = 0; i < 2; ++i) {
-            const auto block = std::span(symbols).first(grants[i].block().symbols);
-            const auto heard = receiver.receive(grants[i], block);
+            const auto& heard = bursts[i].heard;
             ASSERT_TRUE(heard);
-            EXPECT_EQ(codec.decode(grants[i].block(), i, block, {}).errors, 0);
+            EXPECT_EQ(codec.decode(grants[i].block(), i, blocks[i], {}).errors, 0);
             EXPECT_NEAR(heard->snr_db, 25, 1.5);
             EXPECT_NEAR(heard->delay, 4 * i - 3 + 1, 0.3);  // the aim is one sample early
             EXPECT_NEAR(heard->carrier_hz, 60 * i - 30, 3);
         }
-        EXPECT_FALSE(receiver.receive(grants[2], symbols));
+        EXPECT_FALSE(bursts[2].heard);
     }
 }
 
 TEST(Scfdma, HasLowerPeaksThanOfdm) {
     const air::FrameFormat format(1.92e6);
-    ScfdmaTransmitter transmitter(format);
+    UplinkTransmitter transmitter(format);
     const UplinkGrant grant{{}, 0, 1, 96, {}, 0, 0, -20};
     std::vector<Complex> symbols(grant.block().symbols);
     BlockCodec(std::ssize(symbols)).encode(grant.block(), 1, {}, symbols);
-    const auto burst = transmitter.block_burst(grant, symbols);
+    const auto burst = transmitter.block_burst({}, grant, symbols);
     const double mean = dsp::energy(burst) / static_cast<double>(burst.size());
     EXPECT_NEAR(to_db(mean), -20 + to_db(96.0 / 128), 0.1);
     // Of Gaussian samples, exp(-4) would be 6 dB over the mean.
@@ -229,7 +233,7 @@ TEST(Scfdma, HasLowerPeaksThanOfdm) {
 
 TEST(Scfdma, FindsAWeakRangingBurstAtAnyDelayAndNoneInNoise) {
     const air::FrameFormat format(1.92e6);
-    ScfdmaTransmitter transmitter(format);
+    UplinkTransmitter transmitter(format);
     ScfdmaReceiver receiver(format, detection::ScfdmaKind::mmse);
     EXPECT_FALSE(receiver.range(UplinkAir().frame));
     for (const int delay : {-400, 0, 77, 4500}) {

@@ -1,24 +1,31 @@
 #pragma once
 
 #include "dsp/fft.hpp"
+#include "waveform/cell_parameters.hpp"
 #include "waveform/uplink.hpp"
 
 namespace chipcell::waveform {
 
 /// Makes a terminal's uplink bursts. Each starts at `first_uplink_symbol` of its frame, and lasts
 /// until the next call. Allocates only when constructed.
-class ScfdmaTransmitter {
+class UplinkTransmitter {
 public:
-    explicit ScfdmaTransmitter(const air::FrameFormat& format);
+    explicit UplinkTransmitter(const air::FrameFormat& format);
 
-    /// `symbols` is the grant's block in levels, by data symbol.
-    std::span<Complex> block_burst(const UplinkGrant& grant,
+    /// `symbols` is the grant's block in levels, by data symbol. Empty if the grant names an
+    /// interleaver that the codebook lacks.
+    std::span<Complex> block_burst(const CellParameters& cell, const UplinkGrant& grant,
                                    std::span<const Complex> symbols) noexcept;
 
     /// The downlink's known symbols of the same numbers, on all tones.
     std::span<Complex> ranging_burst(float power_dbfs) noexcept;
 
 private:
+    void put_comb(int first, int stride, std::span<const Complex> values, float scale) noexcept;
+    void put_pilots(int first, int stride, int count, float amplitude) noexcept;
+    void put_scfdma(const UplinkGrant& grant, std::span<const Complex> symbols) noexcept;
+    void put_switched(const CellParameters& cell, const UplinkGrant& grant,
+                      std::span<const Complex> symbols) noexcept;
     void modulate(int index) noexcept;
 
     const air::FrameFormat& format_;

@@ -1,0 +1,88 @@
+#pragma once
+
+#include <memory>
+
+#include "detection/scfdma.hpp"
+#include "dsp/fft.hpp"
+#include "feedback/selection.hpp"
+#include "waveform/cell_parameters.hpp"
+#include "waveform/uplink.hpp"
+
+namespace chipcell::waveform {
+
+/// What the base station's loops learn from one burst.
+struct UplinkMeasurement {
+    float snr_db = 0;  ///< of one subcarrier, on one antenna
+    float delay = 0;   ///< samples by which it was late
+    float carrier_hz = 0;
+};
+
+struct UplinkBurst {
+    const UplinkGrant* grant;
+    /// Gets its block, in levels and noise, if it is heard.
+    std::span<Complex> symbols;
+    std::optional<UplinkMeasurement> heard{};
+};
+
+struct UplinkOptions {
+    UplinkWaveform waveform = UplinkWaveform::scfdma;
+    detection::ScfdmaKind detector = detection::ScfdmaKind::ep;
+    int interleaver_bits = 5;
+    feedback::SelectionRule selection = feedback::SelectionRule::sinr;
+};
+
+/// Receives all terminals of an uplink frame. Allocates only when constructed.
+/// A frame is each antenna's samples in turn, from a 64-byte boundary.
+class UplinkReceiver {
+public:
+    virtual ~UplinkReceiver() = default;
+
+    virtual void receive(std::span<const Complex> frame,
+                         std::span<UplinkBurst> bursts) noexcept = 0;
+
+    /// The interleaver that would have suited the last frame's terminals best.
+    virtual int select_interleaver() noexcept { return 0; }
+
+    /// Looks for a ranging burst anywhere in the first antenna's frame.
+    std::optional<UplinkMeasurement> range(std::span<const Complex> frame) noexcept;
+
+protected:
+    UplinkReceiver(const air::FrameFormat& frame_format, int antennas);
+
+    /// Takes a frame to the frequency domain, for subcarriers().
+    void load(std::span<const Complex> frame) noexcept;
+
+    /// The band of one antenna in one symbol.
+    const Complex* subcarriers(int antenna, int symbol) const {
+        return &grid_[(antenna * air::frame_symbols + symbol) * format.tones() + band.tone(0)];
+    }
+
+    /// How late a burst is, from Σ h[n + 1]·conj(h[n]) over subcarriers `stride` apart.
+    float delay_of(Complex neighbours, int stride) const noexcept;
+
+    const air::FrameFormat& format;
+    const UplinkBand band;
+
+private:
+    double wanted_delay() const;
+
+    const int antennas_;
+    dsp::Fft fft_;
+    AlignedVector<Complex> spectrum_;
+    AlignedVector<Complex> correction_;
+    AlignedVector<Complex> grid_;  ///< by antenna, symbol and tone
+
+    // Ranging correlates by FFT.
+    dsp::Fft long_fft_;
+    dsp::Fft long_ifft_;
+    AlignedVector<Complex> burst_spectrum_;
+    AlignedVector<Complex> long_samples_;
+    AlignedVector<Complex> long_spectrum_;
+};
+
+/// Throws on a parameter out of range. `format` must outlive the result.
+std::unique_ptr<UplinkReceiver> make_uplink_receiver(const air::FrameFormat& format,
+                                                     const CellParameters& cell,
+                                                     const UplinkOptions& options);
+
+}  // namespace chipcell::waveform

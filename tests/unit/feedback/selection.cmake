@@ -1,1 +1,0 @@
-chipcell_test(selection SOURCES selection_test.cpp LIBRARIES chipcell_selection chipcell_detection)

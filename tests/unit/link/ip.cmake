@@ -1,1 +1,0 @@
-chipcell_test(ip SOURCES ip_test.cpp LIBRARIES chipcell_ip)

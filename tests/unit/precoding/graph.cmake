@@ -1,2 +1,0 @@
-chipcell_test(graph SOURCES exact_solver.cpp graph_test.cpp
-    LIBRARIES chipcell_graph chipcell_precoding chipcell_runtime)
