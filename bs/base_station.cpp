@@ -46,15 +46,14 @@ BaseStation::BaseStation(const Config& config, runtime::EventLoop& loop)
       roster_(config.roster, &ip_),
       workers_(worker_count(config.workers, format_)),
       cell_(format_, cell_config_, cell_id_, roster_, workers_),
-      link_(
-          config.link_address,
-          {{cell_id_, config.cell.epoch_frames, config.cell.report_lead_frames(),
-            cell_config_.parameters, config.cell.uplink.waveform, config.cell.uplink.lead_frames},
-           format_.sample_rate(),
-           format_.groups(),
-           cell_.downlink().csi_bytes(),
-           config.has_switched_link() ? codebooks_.names() : std::vector<feedback::CodebookName>{}},
-          roster_),
+      link_(config.link_address,
+            {{cell_id_, config.cell.epoch_frames, config.cell.report_lead_frames(),
+              cell_config_.parameters, config.cell.uplink.waveform, config.cell.uplink.lead_frames},
+             format_.sample_rate(),
+             format_.groups(),
+             cell_.downlink().csi_bytes(),
+             config.uses_codebooks() ? codebooks_.names() : std::vector<feedback::CodebookName>{}},
+            roster_),
       radio_(radio::open_radio(config.radio_config())),
       radio_loop_(radio_, cell_, format_, config.cell.lead_frames,
                   cell_config_.parameters.antennas),
@@ -106,10 +105,7 @@ void BaseStation::describe(v1::Status& status) {
     status.set_sample_rate(format_.sample_rate());
     v1::BaseStationStatus& cell = *status.mutable_base_station();
     cell.set_waveform(std::string(waveform::downlink_names()[config_.cell.parameters.waveform]));
-    cell.set_precoder(
-        config_.has_switched_downlink()
-            ? "chipwise"
-            : std::string(precoding::name_of(config_.cell.transmitter.precoder.kind)));
+    cell.set_precoder(std::string(cell_.downlink().precoder()));
     cell.set_capacity(format_.groups() * air::group_size);
 
     const RadioLoop::Totals totals = radio_loop_.totals();
@@ -130,11 +126,9 @@ void BaseStation::describe(v1::Status& status) {
     cell.set_pilot_dbfs(totals.downlink.pilot_dbfs);
     cell.set_uplink(
         std::string(waveform::uplink_names[static_cast<int>(config_.cell.uplink.waveform)]));
-    const waveform::UplinkOptions& uplink = config_.cell.uplink;
-    cell.set_detector(uplink.waveform == waveform::UplinkWaveform::switched
-                          ? "mmse"
-                          : std::string(detection::name_of(uplink.detector)));
+    cell.set_detector(std::string(cell_.uplink().detector()));
     cell.set_skipped_uplink_frames(cell_.uplink().skipped_frames());
+    cell.set_pmepr_db(static_cast<float>(to_db(totals.downlink.pmepr)));
     cell.set_antennas(cell_config_.parameters.antennas);
     cell.set_interleaver(totals.downlink.interleaver);
     cell.set_uplink_interleaver(cell_.uplink().interleaver());

@@ -1,5 +1,7 @@
 #include "bs/config.hpp"
 
+#include <fmt/format.h>
+
 #include "feedback/magnitudes.hpp"
 #include "link/messages.hpp"
 #include "runtime/rpc.hpp"
@@ -9,6 +11,18 @@ namespace {
 
 constexpr double min_sep = 1e-9;
 constexpr double max_sep = 0.3;
+
+void check_modulation(std::string_view key, dsp::Modulation modulation,
+                      const waveform::Traits& waveform) {
+    if (std::ranges::count(waveform.modulations, modulation) == 0) {
+        std::vector<std::string_view> names(waveform.modulations.size());
+        std::ranges::transform(waveform.modulations, names.begin(),
+                               [](auto each) { return dsp::name_of(each); });
+        throw runtime::InputError(
+            fmt::format("{} = \"{}\" is not for the {} waveform, which has: {}", key,
+                        dsp::name_of(modulation), waveform.name, fmt::join(names, ", ")));
+    }
+}
 
 }  // namespace
 
@@ -31,7 +45,7 @@ void Config::declare(runtime::Settings& settings) {
 
     settings.choice("cell.downlink", cell.parameters.waveform, waveform::downlink_names(),
                     "The downlink waveform");
-    settings.choice("cell.modulation", roster.modulation, dsp::modulation_names,
+    settings.choice("cell.modulation", roster.modulation, dsp::all_modulation_names,
                     "For terminals with none of their own");
     settings.real("cell.sep", roster.sep, min_sep, max_sep,
                   "The symbol error probability, for terminals with no target of their own");
@@ -80,6 +94,22 @@ void Config::declare(runtime::Settings& settings) {
     settings.text("codebooks.path", codebooks,
                   "A codebook file, or a folder of them, to replace the built-in ones");
 
+    using Cdm = detection::CdmParameters;
+    Cdm& cdm = cell.parameters.cdm;
+    settings.one_of("cdm.block", cdm.subcarriers, Cdm::sizes, "Subcarriers in a block");
+    settings.choice("cdm.guard", cdm.guard, detection::guard_names,
+                    "A cyclic prefix, or zero padding");
+    settings.real("cdm.clip_level", cdm.clip_level, 0, Cdm::max_clip_level,
+                  "The envelope's limit over the RMS of an axis; 0 for none");
+    settings.integer("cdm.oversampling", cdm.oversampling, 1, Cdm::max_oversampling,
+                     "For the clipping");
+    settings.boolean("cdm.coded", cdm.coded, "Each block is a word of the rate-1/2 code");
+    settings.table("cdm.code", code_weights_db, 0, Cdm::codes - 1,
+                   [](runtime::Settings& row, double& weight_db) {
+                       row.real("weight_db", weight_db, -Cdm::max_weight_db, Cdm::max_weight_db,
+                                "This code's power against the others");
+                   });
+
     auto& precoder = cell.transmitter.precoder;
     settings.choice("precoder.kind", precoder.kind, precoding::precoder_names, "The precoder");
     settings.choice("precoder.solver", precoder.solver, precoding::solver_names,
@@ -115,7 +145,7 @@ void Config::declare(runtime::Settings& settings) {
 
     settings.table("terminal", roster.terminals, 1, link::max_terminal_id,
                    [](runtime::Settings& row, TerminalOverrides& terminal) {
-                       row.choice("modulation", terminal.modulation, dsp::modulation_names,
+                       row.choice("modulation", terminal.modulation, dsp::all_modulation_names,
                                   "This terminal's modulation");
                        row.real("sep", terminal.sep, min_sep, max_sep, "This terminal's target");
                    });
@@ -124,18 +154,11 @@ void Config::declare(runtime::Settings& settings) {
 void Config::check() const {
     runtime::check_address("link.listen", link_address, insecure);
     runtime::check_address("control.listen", control_address, insecure);
-    const auto is_wide = [](std::optional<dsp::Modulation> modulation) {
-        return modulation > dsp::Modulation::qam4;
-    };
-    const bool wide_downlink =
-        is_wide(roster.modulation) || std::ranges::any_of(roster.terminals, [&](const auto& entry) {
-            return is_wide(entry.second.modulation);
-        });
-    if ((has_switched_downlink() && wide_downlink) ||
-        (cell.uplink.waveform == waveform::UplinkWaveform::switched &&
-         is_wide(roster.uplink_modulation))) {
-        throw runtime::InputError(
-            "a switched link carries pairs of BPSK symbols, so its modulation must be 4qam");
+    check_modulation("cell.modulation", roster.modulation, downlink());
+    check_modulation("uplink.modulation", roster.uplink_modulation, uplink());
+    for (const auto& [id, terminal] : roster.terminals) {
+        check_modulation(fmt::format("terminal.{}.modulation", id),
+                         terminal.modulation.value_or(roster.modulation), downlink());
     }
     if (!radio.may_transmit(radio.frequency_hz)) {
         throw runtime::InputError(fmt::format(
@@ -145,23 +168,16 @@ void Config::check() const {
     }
 }
 
-bool Config::has_switched_downlink() const {
-    return waveform::downlink_names()[cell.parameters.waveform] == "switched";
-}
-
-bool Config::has_switched_link() const {
-    return has_switched_downlink() || cell.uplink.waveform == waveform::UplinkWaveform::switched;
-}
-
 CellConfig Config::complete_cell(const feedback::Codebooks& books) const {
-    constexpr int switched_bits = 5;
     CellConfig complete = cell;
     complete.parameters.antennas = antenna_count();
     complete.parameters.codebooks = &books;
-    complete.parameters.interleaver_bits =
-        interleaver_bits.value_or(has_switched_downlink() ? switched_bits : 0);
-    complete.uplink.interleaver_bits = interleaver_bits.value_or(switched_bits);
+    complete.parameters.interleaver_bits = interleaver_bits.value_or(downlink().interleaver_bits);
+    complete.uplink.interleaver_bits = interleaver_bits.value_or(uplink().interleaver_bits);
     complete.uplink.selection = cell.transmitter.selection;
+    for (const auto& [code, weight_db] : code_weights_db) {
+        complete.parameters.cdm.weights_db[code] = static_cast<float>(weight_db);
+    }
     return complete;
 }
 

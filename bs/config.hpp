@@ -61,6 +61,7 @@ struct Config {
     std::optional<int> antennas;
     std::optional<int> interleaver_bits;
     std::string codebooks;
+    std::map<int, double> code_weights_db;
     link::IpSettings ip;
     std::string link_address = "127.0.0.1:7701";
     std::string control_address = "127.0.0.1:7702";
@@ -72,15 +73,20 @@ struct Config {
     /// Throws runtime::InputError for what no single setting's range rules out.
     void check() const;
 
-    bool has_switched_downlink() const;
-    bool has_switched_link() const;
+    bool uses_codebooks() const { return downlink().uses_codebooks || uplink().uses_codebooks; }
 
     /// `cell`, with what depends on other settings filled in.
     CellConfig complete_cell(const feedback::Codebooks& books) const;
     radio::RadioConfig radio_config() const;
 
 private:
-    int antenna_count() const { return antennas.value_or(has_switched_link() ? 3 : 1); }
+    const waveform::Traits& downlink() const {
+        return waveform::traits_of(cell.parameters.waveform);
+    }
+    const waveform::Traits& uplink() const { return waveform::traits_of(cell.uplink.waveform); }
+    int antenna_count() const {
+        return antennas.value_or(std::max(downlink().antennas, uplink().antennas));
+    }
 };
 
 }  // namespace chipcell::bs

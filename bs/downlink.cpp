@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "dsp/envelope.hpp"
 #include "dsp/kernels.hpp"
 
 namespace chipcell::bs {
@@ -17,6 +18,10 @@ constexpr double pilot_step = 4;
 
 /// An active terminal keeps so many, so that a packet need not wait for the next epoch.
 constexpr int standing_streams = 12;
+
+// The PMEPR is measured in one frame of so many, and averaged over eight of those.
+constexpr int pmepr_spacing = 16;
+constexpr std::size_t pmepr_samples = 4096;
 
 waveform::TransmitterOptions transmitter_options(const CellConfig& config) {
     waveform::TransmitterOptions options = config.transmitter;
@@ -38,6 +43,7 @@ Downlink::Downlink(const air::FrameFormat& format, const CellConfig& config, std
       builder_(format, config.parameters.antennas),
       payload_(waveform::max_block_symbols(format)),
       symbols_(waveform::max_block_symbols(format)) {
+    sample_powers_.reserve(pmepr_samples);
     users_.reserve(max_terminals);
     wanted_streams_.reserve(max_terminals);
 }
@@ -113,6 +119,9 @@ std::span<const Complex> Downlink::make_frame(std::uint32_t frame, Sessions sess
     } else {
         totals_.streams += plan_.streams;
         totals_.cost.add(cost);
+        if (totals_.frames % pmepr_spacing == 0) {
+            measure_pmepr();
+        }
         const double subcarrier_power =
             power * format_.fft_size() / static_cast<double>(format_.data_tones().size());
         const bool stepped = subcarrier_power > pilot_step * mean_data_power_;
@@ -135,6 +144,22 @@ void Downlink::fill_blocks(std::uint32_t frame, Sessions sessions) noexcept {
             codec_.encode(block, waveform::block_key(waveform::Link::down, sessions[i]->id, frame),
                           payload, symbols);
         }
+    }
+}
+
+// Zero padding is left out, since an amplifier is sized for the samples that it has to send.
+void Downlink::measure_pmepr() noexcept {
+    sample_powers_.clear();
+    for (int run = 0; run < air::data_runs; ++run) {
+        for (const Complex sample : builder_.run(run)) {
+            if (sample != Complex{} && sample_powers_.size() < pmepr_samples) {
+                sample_powers_.push_back(power_of(sample));
+            }
+        }
+    }
+    if (!sample_powers_.empty()) {
+        totals_.pmepr =
+            std::lerp(totals_.pmepr, dsp::pmepr(sample_powers_), totals_.pmepr > 0 ? 0.125 : 1);
     }
 }
 

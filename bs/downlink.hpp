@@ -16,6 +16,7 @@ struct DownlinkTotals {
     waveform::FrameCost cost;
     float pilot_dbfs = 0;
     int interleaver = 0;
+    double pmepr = 0;  ///< a recent mean
 };
 
 /// The transmit path, from the terminals' queues and reports to a frame's samples.
@@ -35,10 +36,12 @@ public:
 
     /// From any thread.
     int csi_bytes() const { return transmitter_->csi_bytes(); }
+    std::string_view precoder() const { return transmitter_->precoder(); }
 
 private:
     int streams_wanted(Session& session, const Scheme& scheme) const noexcept;
     void fill_blocks(std::uint32_t frame, Sessions sessions) noexcept;
+    void measure_pmepr() noexcept;
     std::uint8_t pilot_backoff() const noexcept;
 
     const air::FrameFormat& format_;
@@ -56,6 +59,7 @@ private:
 
     std::vector<std::uint8_t> payload_;
     std::vector<Complex> symbols_;
+    std::vector<float> sample_powers_;
     std::uint32_t epoch_ = 0;
     waveform::EpochPlan plan_;
     double mean_data_power_ = 0;  ///< of one subcarrier, over the long run

@@ -27,6 +27,7 @@ public:
 
     /// From any thread.
     std::uint64_t skipped_frames() const { return skipped_.value(); }
+    std::string_view detector() const { return receiver_->detector(); }
     /// The best for the terminals last heard.
     int interleaver() const { return interleaver_; }
 

@@ -11,7 +11,9 @@ build_packages=(
     libliquid-dev libsoapysdr-dev libspdlog-dev libhwy-dev libfftw3-dev libeigen3-dev
     libcli11-dev libtomlplusplus-dev nlohmann-json3-dev
 )
-test_packages=(libgtest-dev libgmock-dev librapidcheck-dev libalglib-dev libfec-dev gnuplot-nox iputils-ping)
+test_packages=(
+    libgtest-dev libgmock-dev librapidcheck-dev libalglib-dev libfec-dev libitpp-dev gnuplot-nox iputils-ping
+)
 
 usage() {
     cat <<'END'

@@ -20,12 +20,13 @@ struct Attachment {
         link::Acks acks;
     };
 
-    Attachment(const air::FrameFormat& format, const link::CellInfo& cell_info, int terminal,
-               std::uint32_t session, runtime::Doorbell* packet_bell)
+    Attachment(const air::FrameFormat& format, const link::CellInfo& cell_info,
+               const waveform::ReceiverOptions& options, std::uint32_t session,
+               runtime::Doorbell* packet_bell)
         : cell(cell_info),
           downlink(session, packet_bell),
           uplink(session),
-          receiver(waveform::make_receiver(format, cell_info.parameters, terminal)) {}
+          receiver(waveform::make_receiver(format, cell_info.parameters, options)) {}
 
     const link::CellInfo cell;
     link::ReceivingEnd downlink;

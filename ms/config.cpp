@@ -29,6 +29,16 @@ void Config::declare(runtime::Settings& settings) {
     settings.integer("terminals.threads", threads, 0, 64,
                      "Threads that share the terminals; 0 for one a core");
     settings.text("codebooks.path", codebooks, "As at the base station");
+    settings.choice("dense.detector", receiver.dense.kind, detection::dense_names,
+                    "For the dense waveform");
+    settings.integer("dense.pic_stages", receiver.dense.pic_stages, 0, 16,
+                     "Of interference cancellation, behind a linear detector");
+    settings.integer("dense.max_nodes", receiver.dense.max_nodes, 1, 10'000'000,
+                     "The sphere decoder's budget for a symbol vector");
+    settings.choice("cdm.receiver", receiver.cdm.kind, detection::cdm_names,
+                    "For the cdm waveform");
+    settings.integer("cdm.iterations", receiver.cdm.iterations, 1, 32,
+                     "The most; a good CRC ends them");
     ip.declare(settings);
     settings.text("link.base_station", base_station, "The base station's link.listen");
     settings.text("control.listen", control_address, "Where operators and applications call");

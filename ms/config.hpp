@@ -2,6 +2,7 @@
 
 #include "link/ip_service.hpp"
 #include "radio/settings.hpp"
+#include "waveform/downlink.hpp"
 
 namespace chipcell::ms {
 
@@ -12,6 +13,7 @@ struct Config {
     bool transmit = true;
     link::IpSettings ip;
     std::string codebooks;
+    waveform::ReceiverOptions receiver;
     int count = 1;
     int first_id = 1;
     std::string name = "ms{id}";

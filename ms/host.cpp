@@ -99,6 +99,10 @@ void Host::describe(v1::Status& status) {
         terminal.set_symbols(totals.symbols);
         terminal.set_symbol_errors(totals.symbol_errors);
         terminal.set_bytes_delivered(station.inbox.delivered());
+        terminal.set_detector(std::string(totals.detector));
+        terminal.set_detections(totals.effort.detections);
+        terminal.set_detector_steps(totals.effort.steps);
+        terminal.set_detections_cut_short(totals.effort.cut_short);
         terminal.set_bursts(totals.bursts);
         terminal.set_late_bursts(totals.late_bursts);
         terminal.set_packets_dropped(ip_.counters(station.id).dropped);

@@ -144,8 +144,8 @@ private:
             attempt(accept.terminal(), [&](Member& member) {
                 link::CellInfo cell = link::decode(accept.cell());
                 cell.parameters.codebooks = &codebooks_;
-                member.attachment = std::make_shared<Attachment>(format_, cell, member.station->id,
-                                                                 accept.session(), &ip_.arrived());
+                member.attachment = std::make_shared<Attachment>(
+                    format_, cell, member.station->receiver, accept.session(), &ip_.arrived());
                 const auto& flows = member.attachment->downlink.flows;
                 member.station->inbox.open(flows[link::transfer_flow]);
                 ip_.connect(member.station->id, member.attachment->uplink.packets,

@@ -12,12 +12,14 @@ struct Station {
         : id(terminal_id),
           name(config.name_of(terminal_id)),
           transmits(config.transmits()),
+          receiver{terminal_id, config.receiver.dense, config.receiver.cdm},
           radio(radio::open_radio(config.radio_of(terminal_id))),
           terminal(format, terminal_id, transmitter(config)) {}
 
     const int id;
     const std::string name;
     const bool transmits;
+    const waveform::ReceiverOptions receiver;
     link::Inbox inbox;
     radio::Radio radio;
     Terminal terminal;

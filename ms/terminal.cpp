@@ -77,6 +77,8 @@ void Terminal::decide(Attachment& attachment, const waveform::Grant* grant,
         attachment.downlink.receive({}, 0, number);
         return;
     }
+    totals_.detector = attachment.receiver->detector();
+    totals_.effort += attachment.receiver->take_effort();
     const auto payload = std::span(workspace.payload).first(block.payload_bytes());
     const waveform::ErrorCount pattern = workspace.codec.decode(
         block, waveform::block_key(waveform::Link::down, id_, number), symbols, payload);

@@ -47,6 +47,8 @@ public:
         std::uint64_t symbol_errors = 0;
         std::uint64_t bursts = 0;
         std::uint64_t late_bursts = 0;
+        std::string_view detector;
+        detection::Effort effort;
     };
 
     struct Transmitter {

@@ -6,6 +6,19 @@
 
 namespace chipcell::air {
 
+void ReceivedFrame::take(int first, float scale, std::span<Complex> out) const noexcept {
+    const int length = static_cast<int>(samples.size()) / frame_symbols;
+    const int origin = header_symbols[0] * length + length / 18;  // where the first window opens
+    while (!out.empty()) {
+        const auto piece = out.first(std::min<std::size_t>(out.size(), length - first % length));
+        dsp::rotate(samples.subspan(first, piece.size()),
+                    scale * times(turns[first / length], phasor(carrier_step * (first - origin))),
+                    carrier_step, piece);
+        first += static_cast<int>(piece.size());
+        out = out.subspan(piece.size());
+    }
+}
+
 Demodulator::Demodulator(const FrameFormat& format)
     : format_(format),
       fft_(format.fft_size(), dsp::Fft::Direction::forward),
@@ -54,6 +67,9 @@ bool Demodulator::demodulate(std::span<const Complex> samples, const Offsets& as
 // window.
 void Demodulator::transform(std::span<const Complex> samples, const Offsets& assumed) noexcept {
     const double turn = -two_pi * assumed.carrier_hz / format_.sample_rate();
+    frame_.samples = samples;
+    frame_.carrier_step = turn;
+    frame_.drift = assumed.drift;
     std::ranges::fill(mixer_, Complex{1});
     dsp::rotate(mixer_, 1, turn, mixer_);
 
@@ -137,9 +153,10 @@ void Demodulator::remove_common_phase() noexcept {
     const float trust = scatter > noise_scatter ? 1 - noise_scatter / scatter : 0;
 
     for (int index = header_symbols[0]; index < frame_symbols; ++index) {
+        frame_.turns[index] = std::conj(pilots_.turn(index));
         const Complex correction{1, -trust * deviations[index]};
         const Complex turn =
-            times(std::conj(pilots_.turn(index)), correction) / std::sqrt(power_of(correction));
+            times(frame_.turns[index], correction) / std::sqrt(power_of(correction));
         dsp::scale(symbol(index), turn, symbol(index));
     }
 }

@@ -22,6 +22,15 @@ struct ReceivedFrame {
     AlignedVector<Complex> unfiltered_gain;
     float noise_power = 0;  ///< on one subcarrier, interference included
 
+    // For waveforms that are not OFDM: the raw samples, and what was taken out of the grid.
+    std::span<const Complex> samples;
+    double carrier_step = 0;  ///< radians a sample
+    double drift = 0;         ///< samples in the frame
+    std::array<Complex, frame_symbols> turns{};
+
+    /// Samples from `first` on, with the carrier taken out as it is in the grid, and times `scale`.
+    void take(int first, float scale, std::span<Complex> out) const noexcept;
+
     std::span<const Complex> symbol(int index) const {
         return std::span(grid).subspan(index * gain.size(), gain.size());
     }

@@ -23,6 +23,11 @@ public:
     /// `values` is by data index.
     void put_data(int index, std::span<const Complex> values, int antenna = 0) noexcept;
 
+    /// The samples of one run of eight data symbols, for a waveform that is not OFDM.
+    std::span<Complex> run(int index) noexcept {
+        return std::span(samples_).subspan(format_.run_start(index), format_.run_samples());
+    }
+
     /// Silences the data part.
     void clear_data() noexcept;
 

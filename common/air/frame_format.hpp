@@ -22,6 +22,7 @@ inline constexpr int data_symbols = 32;
 inline constexpr int sync_symbol = 0;
 inline constexpr std::array<int, 2> header_symbols{1, 2};
 inline constexpr std::array<int, 5> pilot_symbols{3, 12, 21, 30, 39};
+inline constexpr int data_runs = 4;
 inline constexpr int middle_symbol = pilot_symbols[2];
 
 /// Where in the frame data symbol `index` lies.
@@ -42,6 +43,9 @@ public:
     int prefix() const { return fft_size_ / 8; }
     int symbol_samples() const { return fft_size_ + prefix(); }
     int frame_samples() const { return frame_symbols * symbol_samples(); }
+    /// The data part lies in runs, between the pilot symbols.
+    int run_start(int index) const { return (pilot_symbols[index] + 1) * symbol_samples(); }
+    int run_samples() const { return data_symbols / data_runs * symbol_samples(); }
     int tones() const { return fft_size_ / 128 * 100; }
     int groups() const { return static_cast<int>(data_tones_.size()) / group_size; }
 

@@ -1,4 +1,4 @@
 chipcell_library(coding
-    SOURCES convolutional.cpp crc.cpp viterbi.cpp
+    SOURCES bcjr.cpp convolutional.cpp crc.cpp viterbi.cpp
     PUBLIC chipcell_dsp
     PRIVATE hwy::hwy fmt::fmt ${LIQUID_LIBRARY})

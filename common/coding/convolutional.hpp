@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <bit>
 #include <cstdint>
 #include <span>
@@ -20,6 +21,16 @@ constexpr unsigned output_a(unsigned inputs) {
 }
 constexpr unsigned output_b(unsigned inputs) {
     return std::popcount(inputs & 0b1001111U) & 1U;
+}
+
+/// ±1 for what `output` sends on the branch from each state j < 32 to 2j.
+template <typename Sign>
+constexpr std::array<Sign, trellis_states / 2> butterfly_signs(unsigned (*output)(unsigned)) {
+    std::array<Sign, trellis_states / 2> signs{};
+    for (unsigned j = 0; j < signs.size(); ++j) {
+        signs[j] = output(2 * j) != 0 ? 1 : -1;
+    }
+    return signs;
 }
 
 /// Puncturing repeats after this many steps. A period sends A0 B0, then A1, then B2.

@@ -31,16 +31,8 @@ constexpr int groups = butterflies / lanes;
 constexpr int steps_between_rescaling = 64;
 constexpr std::int16_t wrong_start = -8192;
 
-/// ±1 for what each butterfly sends on j → 2j.
-constexpr std::array<std::int16_t, butterflies> signs_of(unsigned (*output)(unsigned)) {
-    std::array<std::int16_t, butterflies> signs{};
-    for (unsigned j = 0; j < butterflies; ++j) {
-        signs[j] = output(2 * j) != 0 ? 1 : -1;
-    }
-    return signs;
-}
-constexpr auto signs_a = signs_of(output_a);
-constexpr auto signs_b = signs_of(output_b);
+constexpr auto signs_a = butterfly_signs<std::int16_t>(output_a);
+constexpr auto signs_b = butterfly_signs<std::int16_t>(output_b);
 
 /// Writes even[0], odd[0], even[1], ... to out[0] and out[1].
 HWY_INLINE void interleave(Vector even, Vector odd, Vector* out) {

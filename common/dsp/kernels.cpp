@@ -40,6 +40,9 @@ Pairs conjugate(Pairs a) {
 Pairs repeat(Complex value) {
     return value;
 }
+void store_sum(Tag /*tag*/, Pairs pairs, Complex* to) {
+    *to = pairs;
+}
 #else
 using Pairs = Vector;
 constexpr std::size_t width = hn::MaxLanes(d) / 2;
@@ -59,6 +62,15 @@ HWY_INLINE Pairs product(Pairs a, Pairs b) {
 }
 HWY_INLINE Pairs conjugate(Pairs a) {
     return hn::Xor(a, repeat({0.0F, -0.0F}));
+}
+template <typename Part>
+HWY_INLINE void store_sum(Part part, hn::Vec<Part> pairs, Complex* to) {
+    if constexpr (hn::MaxLanes(Part{}) == 2) {
+        hn::StoreU(pairs, part, reinterpret_cast<float*>(to));
+    } else {
+        const hn::Half<Part> half;
+        store_sum(half, hn::LowerHalf(half, pairs) + hn::UpperHalf(half, pairs), to);
+    }
 }
 #endif
 
@@ -82,7 +94,9 @@ void multiply_conjugate(const Complex* a, const Complex* b, Complex* out, std::s
     }
 }
 
-void scale(const Complex* in, Complex gain, Complex* out, std::size_t count) {
+// Gains come as two floats: a Complex would go through memory in halves, and stall the next load.
+void scale(const Complex* in, float re, float im, Complex* out, std::size_t count) {
+    const Complex gain{re, im};
     const Pairs gains = repeat(gain);
     std::size_t i = 0;
     for (; i + width <= count; i += width) {
@@ -116,7 +130,8 @@ void rotate(const Complex* in, Complex gain, double step, Complex* out, std::siz
     }
 }
 
-void accumulate(const Complex* in, Complex gain, Complex* sum, std::size_t count) {
+void accumulate(const Complex* in, float re, float im, Complex* sum, std::size_t count) {
+    const Complex gain{re, im};
     const Pairs gains = repeat(gain);
     std::size_t i = 0;
     for (; i + width <= count; i += width) {
@@ -133,16 +148,10 @@ void correlate(const Complex* a, const Complex* b, std::size_t count, Complex* r
     for (; i + width <= count; i += width) {
         sums = sums + product(load(a + i), conjugate(load(b + i)));
     }
-    Complex parts[width];
-    store(sums, parts);
-    Complex total;
-    for (const Complex part : parts) {
-        total += part;
-    }
+    store_sum(d, sums, result);
     for (; i < count; ++i) {
-        total += times(a[i], std::conj(b[i]));
+        *result += times(a[i], std::conj(b[i]));
     }
-    *result = total;
 }
 
 float energy(const Complex* in, std::size_t count) {
@@ -209,7 +218,7 @@ void multiply_conjugate(std::span<const Complex> a, std::span<const Complex> b,
 }
 
 void scale(std::span<const Complex> in, Complex gain, std::span<Complex> out) noexcept {
-    HWY_DYNAMIC_DISPATCH(scale)(in.data(), gain, out.data(), out.size());
+    HWY_DYNAMIC_DISPATCH(scale)(in.data(), gain.real(), gain.imag(), out.data(), out.size());
 }
 
 void rotate(std::span<const Complex> in, Complex gain, double step,
@@ -218,7 +227,7 @@ void rotate(std::span<const Complex> in, Complex gain, double step,
 }
 
 void accumulate(std::span<const Complex> in, Complex gain, std::span<Complex> sum) noexcept {
-    HWY_DYNAMIC_DISPATCH(accumulate)(in.data(), gain, sum.data(), sum.size());
+    HWY_DYNAMIC_DISPATCH(accumulate)(in.data(), gain.real(), gain.imag(), sum.data(), sum.size());
 }
 
 Complex correlate(std::span<const Complex> a, std::span<const Complex> b) noexcept {

@@ -32,7 +32,7 @@ struct Option {
     double AirConfig::*member;
 };
 
-constexpr std::array<Option, 8> options{{
+constexpr std::array<Option, 9> options{{
     {{"sample_rate", 1e5, channel::max_sample_rate}, &AirConfig::sample_rate},
     {doppler, &AirConfig::doppler_hz},
     {{"ppm", 0, 200}, &AirConfig::ppm},
@@ -41,6 +41,7 @@ constexpr std::array<Option, 8> options{{
     {{"path_loss_spread_db", 0, path_loss.high}, &AirConfig::path_loss_spread_db},
     {delay, &AirConfig::delay_us},
     {{"delay_spread_us", 0, delay.high}, &AirConfig::delay_spread_us},
+    {{"amplifier_dbfs", -100, AirConfig::linear_dbfs}, &AirConfig::amplifier_dbfs},
 }};
 
 template <typename Number>

@@ -41,7 +41,10 @@ struct AirConfig {
     double path_loss_db = 0;
     double path_loss_spread_db = 0;  ///< A terminal loses up to this much more.
     double delay_us = 0;
-    double delay_spread_us = 0;  ///< A terminal is up to this much later.
+    double delay_spread_us = 0;           ///< A terminal is up to this much later.
+    double amplifier_dbfs = linear_dbfs;  ///< Where every transmitter saturates.
+
+    static constexpr double linear_dbfs = 20;
 
     bool operator==(const AirConfig&) const = default;
 };

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "channel/amplifier.hpp"
 #include "emulator/air_clock.hpp"
 
 namespace chipcell::emulator {
@@ -13,7 +14,10 @@ constexpr Ticks untimed_lead_ms = 5;
 }  // namespace
 
 Transmitter::Transmitter(SharedAir& air, int node, std::span<const std::size_t> antennas)
-    : air_(air), state_(air.state().nodes[node]), mapping_(air.map_rings(node, node)) {
+    : air_(air),
+      state_(air.state().nodes[node]),
+      mapping_(air.map_rings(node, node)),
+      shaped_(air.millisecond()) {
     for (const std::size_t antenna : antennas) {
         air.reserve_ring(node, static_cast<int>(antenna));
         rings_.emplace_back(mapping_.get() + antenna * air.ring_bytes(), air.millisecond());
@@ -48,7 +52,7 @@ Transmitter::Result Transmitter::write(const Burst& burst, double frequency_hz) 
     const Ticks count = std::min(burst.size, room);
     state_.tx_frequency_hz = frequency_hz;
     for (std::size_t i = 0; i < rings_.size(); ++i) {
-        rings_[i].write(start, std::span(static_cast<const Complex*>(burst.buffers[i]), count));
+        send(rings_[i], start, std::span(static_cast<const Complex*>(burst.buffers[i]), count));
     }
     state_.sent_until = start + count;
     in_burst_ = !burst.ends || count < burst.size;
@@ -56,6 +60,20 @@ Transmitter::Result Transmitter::write(const Burst& burst, double frequency_hz) 
         ++late_;
     }
     return {.count = static_cast<int>(count)};
+}
+
+void Transmitter::send(SampleRing& ring, Ticks time, std::span<const Complex> samples) noexcept {
+    const double saturation_dbfs = air_.config().amplifier_dbfs;
+    while (!samples.empty()) {
+        const auto piece = std::span(shaped_).first(std::min(shaped_.size(), samples.size()));
+        std::copy_n(samples.begin(), piece.size(), piece.begin());
+        if (saturation_dbfs < AirConfig::linear_dbfs) {
+            channel::amplify(piece, static_cast<float>(from_db(saturation_dbfs)));
+        }
+        ring.write(time, piece);
+        time += std::ssize(piece);
+        samples = samples.subspan(piece.size());
+    }
 }
 
 Transmitter::Event Transmitter::take_event() noexcept {

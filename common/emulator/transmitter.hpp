@@ -38,11 +38,13 @@ public:
 
 private:
     Ticks now() const noexcept;
+    void send(SampleRing& ring, Ticks time, std::span<const Complex> samples) noexcept;
 
     const SharedAir& air_;
     NodeState& state_;
     SharedFile::Mapping mapping_;
     std::vector<SampleRing> rings_;
+    AlignedVector<Complex> shaped_;
     bool in_burst_ = false;
     std::atomic<int> late_ = 0;
     std::atomic<int> underflows_ = 0;

@@ -18,6 +18,10 @@ constexpr double max_expected_errors = 4;
 /// One report's rise is bounded, so that a short outage does not wind the margin up.
 constexpr double max_step_db = 0.5;
 
+/// The rest is a debt, which holds the margin where it is until clean reports have paid it. Without
+/// it, a decoder whose errors come by the block would miss its target.
+constexpr double max_debt_reports = 64;
+
 /// A user whose margin has priced it out of the power budget has no symbols to lower it with.
 constexpr float unserved_step_db = 0.02F;
 
@@ -30,7 +34,9 @@ void MarginControl::update(std::uint32_t symbols, std::uint32_t errors,
     }
     const double expected = aim * target_sep * symbols;
     const double gain = db_per_error / std::max(1.0, expected / max_expected_errors);
-    const double step = std::min(gain * (errors - expected), max_step_db);
+    const double wanted = gain * (errors - expected) + debt_db_;
+    const double step = std::min(wanted, wanted > debt_db_ ? max_step_db : 0);
+    debt_db_ = std::min(wanted - step, max_debt_reports * gain * expected);
     margin_db_ = std::clamp(margin_db_ + static_cast<float>(step), 0.0F, max_db);
 }
 

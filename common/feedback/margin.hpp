@@ -20,6 +20,7 @@ public:
 
 private:
     float margin_db_ = initial_db;
+    double debt_db_ = 0;
 };
 
 }  // namespace chipcell::feedback

@@ -115,6 +115,48 @@ waveform::UplinkGrant decode_uplink(const v1::UplinkGrant& message,
     return grant;
 }
 
+void encode_cdm(const detection::CdmParameters& cdm, v1::CdmBlocks& message) {
+    message.set_subcarriers(cdm.subcarriers);
+    message.set_guard(std::string(detection::guard_names[static_cast<int>(cdm.guard)]));
+    message.set_clip_level(cdm.clip_level);
+    message.set_oversampling(cdm.oversampling);
+    message.set_coded(cdm.coded);
+    message.mutable_weights_db()->Add(cdm.weights_db.begin(), cdm.weights_db.end());
+}
+
+// The waveform checks the ranges.
+detection::CdmParameters decode_cdm(const v1::CdmBlocks& message) {
+    detection::CdmParameters cdm{
+        static_cast<int>(message.subcarriers()),
+        static_cast<detection::Guard>(index_of(message.guard(), detection::guard_names)),
+        message.clip_level(), static_cast<int>(message.oversampling()), message.coded()};
+    in_range("the number of weights", message.weights_db_size(), cdm.codes, cdm.codes);
+    std::ranges::copy(message.weights_db(), cdm.weights_db.begin());
+    return cdm;
+}
+
+void encode_loads(const waveform::Grant& grant, int groups, std::string& bytes) {
+    for (int group = 0; group < groups; ++group) {
+        if (grant.streams[group] != 0 && grant.loads[group][0].is_used()) {
+            std::ranges::transform(grant.loads[group], std::back_inserter(bytes),
+                                   &waveform::Load::byte);
+        }
+    }
+}
+
+void decode_loads(std::string_view bytes, waveform::Grant& grant) {
+    const int length =
+        air::group_size * static_cast<int>(air::max_groups - std::ranges::count(grant.streams, 0));
+    in_range("the length of loads", std::ssize(bytes), length, length);
+    for (int group = 0; !bytes.empty(); ++group) {
+        if (grant.streams[group] != 0) {
+            std::ranges::transform(bytes.substr(0, air::group_size), grant.loads[group].begin(),
+                                   [](std::uint8_t byte) { return waveform::Load(byte); });
+            bytes.remove_prefix(air::group_size);
+        }
+    }
+}
+
 void encode_ack(const Ack& ack, v1::Acknowledgement& message) {
     message.set_frame(ack.last_frame);
     message.set_received(ack.cumulative);
@@ -159,6 +201,7 @@ void encode(const CellInfo& cell, v1::Cell& message) {
     message.set_signatures(
         std::string(precoding::signature_names[static_cast<int>(cell.parameters.signatures)]));
     message.set_interleaver_bits(cell.parameters.interleaver_bits);
+    encode_cdm(cell.parameters.cdm, *message.mutable_cdm());
     message.set_antennas(cell.parameters.antennas);
     message.set_csi_form(
         std::string(feedback::csi_form_names[static_cast<int>(cell.parameters.csi_form)]));
@@ -180,7 +223,8 @@ CellInfo decode(const v1::Cell& message) {
         .signature_degree =
             in_range("signature_degree", message.signature_degree(), 1, air::group_size),
         .signature_seed = message.signature_seed(),
-        .interleaver_bits = in_range("interleaver_bits", message.interleaver_bits(), 0, 8)};
+        .interleaver_bits = in_range("interleaver_bits", message.interleaver_bits(), 0, 8),
+        .cdm = decode_cdm(message.cdm())};
     cell.uplink =
         static_cast<waveform::UplinkWaveform>(index_of(message.uplink(), waveform::uplink_names));
     cell.uplink_lead_frames =
@@ -202,6 +246,7 @@ void encode(const waveform::Grant& grant, int groups, v1::Grant& message) {
         const auto last = std::find_if(peer.csi.rbegin(), peer.csi.rend(), std::identity{});
         encoded.set_csi(peer.csi.data(), peer.csi.rend() - last);
     }
+    encode_loads(grant, groups, *message.mutable_loads());
     message.set_landing(to_wire<v1::Landing>(grant.landing));
     if (grant.uplink.ranging_frame || grant.uplink.width > 0) {
         encode_uplink(grant.uplink, *message.mutable_uplink());
@@ -231,6 +276,9 @@ waveform::Grant decode(const v1::Grant& message, const air::FrameFormat& format)
         in_range("the length of a peer's csi", std::ssize(peer.csi()), 0,
                  waveform::Peer::max_csi_bytes);
         std::ranges::copy(peer.csi(), grant.peers[code].csi.begin());
+    }
+    if (!message.loads().empty()) {
+        decode_loads(message.loads(), grant);
     }
     grant.coding = decode_coding(message.coding());
     grant.landing = from_wire<waveform::Landing>("landing", message.landing(), v1::Landing_MAX);

@@ -8,6 +8,7 @@
 #include <stdexcept>
 
 #include "dsp/random.hpp"
+#include "dsp/walsh.hpp"
 
 namespace chipcell::precoding {
 namespace {
@@ -49,8 +50,7 @@ Chips walsh_signature(int stream, int degree) noexcept {
     const float amplitude = 1 / std::sqrt(static_cast<float>(degree));
     Chips signature{};
     for (int i = 0; i < degree; ++i) {
-        const bool negative = std::popcount(static_cast<unsigned>(i & stream / combs)) % 2 != 0;
-        signature[stream % combs + i * combs] = negative ? -amplitude : amplitude;
+        signature[stream % combs + i * combs] = amplitude * dsp::walsh_chip(stream / combs, i);
     }
     return signature;
 }

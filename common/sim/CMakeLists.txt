@@ -1,6 +1,6 @@
 chipcell_library(sim
-    SOURCES experiment.cpp precoding.cpp precoding_slot.cpp request.cpp runner.cpp scfdma.cpp
-        switched.cpp switched_block.cpp
+    SOURCES cdm.cpp dense.cpp experiment.cpp precoding.cpp precoding_slot.cpp request.cpp runner.cpp
+        scfdma.cpp switched.cpp switched_block.cpp
     PUBLIC chipcell_dsp
     PRIVATE chipcell_channel chipcell_detection chipcell_feedback chipcell_precoding chipcell_selection
         fmt::fmt)

@@ -11,10 +11,8 @@ constexpr int max_trials = 10'000'000;
 
 const std::vector<Experiment>& experiments() {
     static const std::vector<Experiment> all{
-        precoding_experiment(),
-        scfdma_experiment(),
-        switched_down_experiment(),
-        switched_up_experiment(),
+        precoding_experiment(), dense_experiment(),         cdm_experiment(),
+        scfdma_experiment(),    switched_down_experiment(), switched_up_experiment(),
     };
     return all;
 }

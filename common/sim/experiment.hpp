@@ -63,6 +63,8 @@ struct Plan {
     int trials = 1000;
     /// The settings that vary along a curve, beside the x axis.
     std::string swept{};
+    /// What an outcome's `power` is, as the keys of a point call it.
+    std::string quantity = "power";
     std::vector<Case> cases{};
 };
 
@@ -92,6 +94,8 @@ struct Experiment {
 const std::vector<Experiment>& experiments();
 
 Experiment precoding_experiment();
+Experiment dense_experiment();
+Experiment cdm_experiment();
 Experiment scfdma_experiment();
 Experiment switched_down_experiment();
 Experiment switched_up_experiment();

@@ -56,10 +56,10 @@ public:
             const double middle = power_.count / 2;
             const double ranks = z95 * std::sqrt(power_.count) / 2;
             const double spread = z95 * power_.standard_error();
-            point.add("power_db", to_db(power_.value()))
-                .add("median_power_db", ranked_db(middle))
-                .add("power_low_db", to_db(power_.value() - spread))
-                .add("power_high_db", to_db(power_.value() + spread))
+            point.add(plan.quantity + "_db", to_db(power_.value()))
+                .add("median_" + plan.quantity + "_db", ranked_db(middle))
+                .add(plan.quantity + "_low_db", to_db(power_.value() - spread))
+                .add(plan.quantity + "_high_db", to_db(power_.value() + spread))
                 .add("median_low_db", ranked_db(middle - ranks - 0.5))
                 .add("median_high_db", ranked_db(middle + ranks + 0.5));
         }

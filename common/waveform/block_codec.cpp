@@ -21,7 +21,7 @@ using dsp::Modulation;
 constexpr int max_axis_bits = dsp::bits_per_axis(Modulation::qam64);
 constexpr int max_symbol_bits = 2 * max_axis_bits;
 
-/// Hard and soft decisions on one axis, from a table.
+/// Hard and soft decisions. Those on a QAM axis come from a table.
 class Demapper {
 public:
     struct Decision {
@@ -30,14 +30,41 @@ public:
     };
 
     Demapper(Modulation modulation, Landing landing)
-        : limit_(landing == Landing::replica ? max_level : reach - 1) {
-        for (int cell = 0; cell < cells; ++cell) {
+        : modulation_(modulation), limit_(landing == Landing::replica ? max_level : reach - 1) {
+        for (int cell = 0; cell < cells && modulation != Modulation::psk8; ++cell) {
             const float centre = (static_cast<float>(cell) + 0.5F) / cells_per_level - reach;
             table_[cell] = decide(centre, modulation, landing);
         }
     }
 
-    const Decision& operator()(float value) const noexcept {
+    unsigned label(Complex symbol) const noexcept {
+        return modulation_ == Modulation::psk8
+                   ? dsp::decide(symbol, modulation_)
+                   : axis(symbol.real()).hard << dsp::bits_per_axis(modulation_) |
+                         axis(symbol.imag()).hard;
+    }
+
+    /// Calls visit(soft) for each bit, from the most significant down.
+    template <typename Visit>
+    void for_each_bit(Complex symbol, const Visit& visit) const noexcept {
+        if (modulation_ == Modulation::psk8) {
+            // Each bit's distance from its boundary.
+            const float diagonal =
+                (std::abs(symbol.real()) - std::abs(symbol.imag())) / std::numbers::sqrt2_v<float>;
+            for (const float gap : {symbol.real(), symbol.imag(), diagonal}) {
+                visit(std::abs(gap) < max_level
+                          ? static_cast<int>(std::clamp(4 * soft_scale * gap, -127.0F, 127.0F))
+                          : 0);
+            }
+            return;
+        }
+        for (const float value : {symbol.real(), symbol.imag()}) {
+            std::for_each_n(axis(value).soft.begin(), dsp::bits_per_axis(modulation_), visit);
+        }
+    }
+
+private:
+    const Decision& axis(float value) const noexcept {
         if (!(std::abs(value) < max_level)) {
             return table_[cells];
         }
@@ -47,11 +74,6 @@ public:
         return table_[static_cast<unsigned>(positive * cells_per_level) % cells];
     }
 
-    unsigned label(Complex symbol, int axis_bits) const noexcept {
-        return (*this)(symbol.real()).hard << axis_bits | (*this)(symbol.imag()).hard;
-    }
-
-private:
     static constexpr int reach = 16;
     static constexpr int cells_per_level = 32;
     static constexpr int cells = 2 * reach * cells_per_level;
@@ -97,6 +119,7 @@ private:
         return decision;
     }
 
+    Modulation modulation_;
     float limit_;
     std::array<Decision, cells + 1> table_{};  ///< The last is an erasure.
 };
@@ -108,15 +131,15 @@ const Demapper& demapper_for(const BlockFormat& format) {
                           Demapper(modulation, Landing::region),
                           Demapper(modulation, Landing::replica)};
     };
-    static const std::array demappers{all_landings(Modulation::qam4),
-                                      all_landings(Modulation::qam16),
-                                      all_landings(Modulation::qam64)};
+    static const std::array demappers{
+        all_landings(Modulation::qam4), all_landings(Modulation::qam16),
+        all_landings(Modulation::qam64), all_landings(Modulation::psk8)};
     return demappers[static_cast<int>(format.modulation)][static_cast<int>(format.landing)];
 }
 
 /// The symbol for each modulation and label.
 constexpr auto constellations = [] {
-    std::array<std::array<Complex, 1 << max_symbol_bits>, dsp::modulation_names.size()> table{};
+    std::array<std::array<Complex, 1 << max_symbol_bits>, dsp::all_modulation_names.size()> table{};
     for (std::size_t index = 0; index < table.size(); ++index) {
         const auto modulation = static_cast<Modulation>(index);
         for (unsigned label = 0; label < 1U << dsp::bits_per_symbol(modulation); ++label) {
@@ -189,14 +212,14 @@ void add_uncoded(std::span<const std::uint8_t> payload, int symbol_bits,
 void decide_uncoded(const BlockFormat& format, std::span<const Complex> symbols,
                     std::span<const std::uint8_t> scrambler, std::span<std::uint8_t> payload) {
     const Demapper& demapper = demapper_for(format);
-    const int axis_bits = dsp::bits_per_axis(format.modulation);
+    const int symbol_bits = dsp::bits_per_symbol(format.modulation);
     unsigned pending = 0;
     int count = 0;
     int symbol = 0;
     for (std::uint8_t& byte : payload) {
-        for (; count < 8; count += 2 * axis_bits, ++symbol) {
-            pending = pending << 2 * axis_bits |
-                      (demapper.label(symbols[symbol], axis_bits) ^ scrambler[symbol]);
+        for (; count < 8; count += symbol_bits, ++symbol) {
+            pending =
+                pending << symbol_bits | (demapper.label(symbols[symbol]) ^ scrambler[symbol]);
         }
         count -= 8;
         byte = static_cast<std::uint8_t>(pending >> count);
@@ -246,10 +269,9 @@ ErrorCount BlockCodec::decode(const BlockFormat& format, std::uint64_t key,
         decode_code_word(format, symbols, payload);
     }
     const Demapper& demapper = demapper_for(format);
-    const int axis_bits = dsp::bits_per_axis(format.modulation);
     ErrorCount count{.symbols = format.symbols - format.data_symbols()};
     for (int symbol = format.data_symbols(); symbol < format.symbols; ++symbol) {
-        count.errors += demapper.label(symbols[symbol], axis_bits) != labels[symbol] ? 1 : 0;
+        count.errors += demapper.label(symbols[symbol]) != labels[symbol] ? 1 : 0;
     }
     return count;
 }
@@ -283,18 +305,14 @@ void BlockCodec::add_code_word(const BlockFormat& format,
 void BlockCodec::decode_code_word(const BlockFormat& format, std::span<const Complex> symbols,
                                   std::span<std::uint8_t> payload) noexcept {
     const Demapper& demapper = demapper_for(format);
-    const int axis_bits = dsp::bits_per_axis(format.modulation);
+    const int symbol_bits = dsp::bits_per_symbol(format.modulation);
     const std::span word(soft_word_);
-    Interleaver(format, 2 * axis_bits).for_each_symbol([&](int symbol, const auto& next) {
+    Interleaver(format, symbol_bits).for_each_symbol([&](int symbol, const auto& next) {
         const int scrambler = labels_[symbol];
-        int shift = 2 * axis_bits;
-        for (const float axis : {symbols[symbol].real(), symbols[symbol].imag()}) {
-            const auto& soft = demapper(axis).soft;
-            for (int bit = 0; bit < axis_bits; ++bit) {
-                const int sign = 1 - 2 * (scrambler >> --shift & 1);
-                word[next()] = static_cast<SoftBit>(sign * soft[bit]);
-            }
-        }
+        int shift = symbol_bits;
+        demapper.for_each_bit(symbols[symbol], [&](int soft) {
+            word[next()] = static_cast<SoftBit>((1 - 2 * (scrambler >> --shift & 1)) * soft);
+        });
     });
     viterbi_.decode(word, format.code_rate, payload);
 }

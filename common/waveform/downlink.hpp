@@ -3,9 +3,12 @@
 #include <memory>
 #include <span>
 #include <string_view>
+#include <utility>
 
 #include "air/demodulator.hpp"
 #include "air/frame_builder.hpp"
+#include "detection/cdm.hpp"
+#include "detection/dense.hpp"
 #include "dsp/executor.hpp"
 #include "feedback/selection.hpp"
 #include "precoding/precoder.hpp"
@@ -26,6 +29,12 @@ struct TransmitterOptions {
     double max_zf_loss_db = 23;
 };
 
+struct ReceiverOptions {
+    int terminal = 0;
+    detection::DenseOptions dense{};
+    detection::CdmOptions cdm{};
+};
+
 /// One terminal in one epoch.
 struct User {
     int id = 0;
@@ -36,6 +45,9 @@ struct User {
     Grant grant;
     /// The current frame's block, in levels: by data symbol, then by group and stream.
     std::span<const Complex> symbols;
+
+    /// Of the noise that it must overcome, margin included, in the transmitter's units.
+    float noise_amplitude() const { return std::pow(10.0F, (report->noise_dbfs + margin_db) / 20); }
 };
 
 struct EpochPlan {
@@ -68,8 +80,9 @@ class DownlinkTransmitter {
 public:
     virtual ~DownlinkTransmitter() = default;
 
-    /// The length of a valid report's CSI. From any thread.
-    virtual int csi_bytes() const noexcept = 0;
+    /// The length of a valid report's CSI, and what uses it. From any thread.
+    virtual int csi_bytes() const noexcept { return 0; }
+    virtual std::string_view precoder() const noexcept { return "no"; }
 
     /// The power that each stream may have, over the noise, for a nearly full cell to stay within
     /// the budget. Link adaptation chooses by it; empty if the waveform has no choice of
@@ -101,6 +114,15 @@ public:
     /// Gives the block's symbols, in levels and noise. False if the grant cannot be used.
     virtual bool receive(const air::ReceivedFrame& frame, const Grant& grant,
                          std::span<Complex> symbols) noexcept = 0;
+
+    /// A constant.
+    virtual std::string_view detector() const noexcept = 0;
+
+    /// The work since the last call, if the detector searches or iterates.
+    detection::Effort take_effort() noexcept { return std::exchange(effort, {}); }
+
+protected:
+    detection::Effort effort;
 };
 
 /// A receiver's estimate of its noise, over the last few frames.
@@ -117,7 +139,9 @@ private:
     float power_ = 0;
 };
 
+/// Both by a waveform's number.
 std::span<const std::string_view> downlink_names();
+const Traits& traits_of(int waveform);
 
 /// These throw on a parameter out of range. `format` and `workers` must outlive the result.
 std::unique_ptr<DownlinkTransmitter> make_transmitter(const air::FrameFormat& format,
@@ -125,6 +149,7 @@ std::unique_ptr<DownlinkTransmitter> make_transmitter(const air::FrameFormat& fo
                                                       const TransmitterOptions& options,
                                                       dsp::Executor& workers);
 std::unique_ptr<DownlinkReceiver> make_receiver(const air::FrameFormat& format,
-                                                const CellParameters& cell, int terminal);
+                                                const CellParameters& cell,
+                                                const ReceiverOptions& options);
 
 }  // namespace chipcell::waveform

@@ -46,6 +46,33 @@ struct Peer {
 
 inline constexpr int max_peers = 16;
 
+/// One stream of the `dense` downlink, as all terminals of its group are told, in a byte.
+class Load {
+public:
+    static constexpr int top_level = 63;
+
+    /// An unused code.
+    Load() = default;
+    explicit Load(std::uint8_t byte) : byte_(byte) {}
+    /// `amplitude` is over the group's, and at most 1.
+    Load(dsp::Modulation modulation, float amplitude)
+        : byte_(static_cast<int>(modulation) << 6 |
+                static_cast<int>(
+                    std::max(1.0F, top_level + std::round(40 * std::log10(amplitude))))) {}
+
+    std::uint8_t byte() const { return byte_; }
+    bool is_used() const { return (byte_ & top_level) != 0; }
+    dsp::Modulation modulation() const { return static_cast<dsp::Modulation>(byte_ >> 6); }
+    float amplitude() const {
+        return std::pow(10.0F, static_cast<float>((byte_ & top_level) - top_level) / 40);
+    }
+
+private:
+    std::uint8_t byte_ = 0;
+};
+
+using GroupLoads = std::array<Load, air::group_size>;
+
 struct UplinkGrant {
     struct Spreading {
         int code = 0;
@@ -76,6 +103,7 @@ struct Grant {
     std::array<std::uint8_t, air::max_groups> interleavers{};
     int peer_count = 0;
     std::array<Peer, max_peers> peers{};
+    std::array<GroupLoads, air::max_groups> loads{};
     Coding coding{};
     Landing landing = Landing::point;
     UplinkGrant uplink{};

@@ -19,6 +19,7 @@ std::vector<int> widths_of(const UplinkBand& band) {
 
 ScfdmaReceiver::ScfdmaReceiver(const air::FrameFormat& frame_format, detection::ScfdmaKind detector)
     : UplinkReceiver(frame_format, 1),
+      name_(detection::name_of(detector)),
       detector_(detector, widths_of(band)),
       pilots_(band.size()),
       received_(band.size()),

@@ -11,6 +11,7 @@ public:
     ScfdmaReceiver(const air::FrameFormat& frame_format, detection::ScfdmaKind detector);
 
     void receive(std::span<const Complex> frame, std::span<UplinkBurst> bursts) noexcept override;
+    std::string_view detector() const noexcept override { return name_; }
 
 private:
     std::optional<UplinkMeasurement> detect(const UplinkGrant& grant,
@@ -18,6 +19,7 @@ private:
     void gather(const UplinkGrant& grant, int symbol, std::span<Complex> out) const noexcept;
     void smooth(std::span<Complex> values) noexcept;
 
+    const std::string_view name_;
     detection::ScfdmaDetector detector_;
     air::PilotFit pilots_;
     AlignedVector<Complex> received_;

@@ -14,7 +14,7 @@ constexpr float regularisation = 1.0F;
 }  // namespace
 
 SepReceiver::SepReceiver(const air::FrameFormat& format, const CellParameters& cell,
-                         int /*terminal*/)
+                         const ReceiverOptions& /*options*/)
     : format_(format),
       signatures_(format.groups(), cell),
       interleavers_(cell.interleaver_bits, cell.signature_seed),

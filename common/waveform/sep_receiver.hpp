@@ -13,12 +13,14 @@ namespace chipcell::waveform {
 /// feedback and an aged report only enhances noise. Despreading then leaves the symbol alone.
 class SepReceiver final : public DownlinkReceiver {
 public:
-    SepReceiver(const air::FrameFormat& format, const CellParameters& cell, int terminal);
+    SepReceiver(const air::FrameFormat& format, const CellParameters& cell,
+                const ReceiverOptions& options);
 
     void observe(const air::ReceivedFrame& frame) noexcept override;
     void report(float frames_ahead, ChannelReport& report) noexcept override;
     bool receive(const air::ReceivedFrame& frame, const Grant& grant,
                  std::span<Complex> symbols) noexcept override;
+    std::string_view detector() const noexcept override { return "despread"; }
 
 private:
     /// One chip's or one stream's values through a frame.

@@ -16,11 +16,6 @@ using air::group_size;
 /// the budget, so that hardly any frame has to be muted.
 constexpr double headroom_db = 1.5;
 
-/// The amplitude of the noise that the precoder must overcome, in the transmitter's units.
-float noise_amplitude(const User& user) {
-    return std::pow(10.0F, (user.report->noise_dbfs + user.margin_db) / 20);
-}
-
 Landing landing_of(precoding::PrecoderKind kind) {
     if (precoding::uses_modulo(kind)) {
         return Landing::replica;
@@ -167,7 +162,7 @@ EpochPlan SepTransmitter::plan(std::uint32_t epoch, std::span<User> users) noexc
 
 void SepTransmitter::add_rows(std::uint32_t epoch, int index, const User& user) noexcept {
     quantiser_.unpack(user.report->csi, magnitudes_);
-    const float gain = 1 / noise_amplitude(user);
+    const float gain = 1 / user.noise_amplitude();
     for (int number = 0; number < format_.groups(); ++number) {
         Group& group = groups_[number];
         for_each_bit(user.grant.streams[number], [&](int stream) {
@@ -235,7 +230,7 @@ void SepTransmitter::complete_grants(std::span<User> users) noexcept {
             for (int& row = next_row[number]; row < rows && group.rows[row].user == index; ++row) {
                 user.grant.streams[number] |= 1U << group.rows[row].stream;
                 user.grant.report = user.report->frame;
-                user.grant.amplitudes[number] = group.precoder.scale(row) * noise_amplitude(user);
+                user.grant.amplitudes[number] = group.precoder.scale(row) * user.noise_amplitude();
                 *lane++ = {&group.levels[row], rows};
             }
         }

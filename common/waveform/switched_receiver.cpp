@@ -14,10 +14,10 @@ constexpr int separation_sweeps = 3;
 }  // namespace
 
 SwitchedReceiver::SwitchedReceiver(const air::FrameFormat& format, const CellParameters& cell,
-                                   int terminal)
+                                   const ReceiverOptions& options)
     : format_(format),
       cell_(cell),
-      terminal_(terminal),
+      terminal_(options.terminal),
       book_(switched::interleavers_of(cell, cell.interleaver_bits)),
       delay_filter_(format),
       precoder_(format, cell),

@@ -14,12 +14,14 @@ namespace chipcell::waveform {
 /// costs only some of the precoder's gain.
 class SwitchedReceiver final : public DownlinkReceiver {
 public:
-    SwitchedReceiver(const air::FrameFormat& format, const CellParameters& cell, int terminal);
+    SwitchedReceiver(const air::FrameFormat& format, const CellParameters& cell,
+                     const ReceiverOptions& options);
 
     void observe(const air::ReceivedFrame& frame) noexcept override;
     void report(float frames_ahead, ChannelReport& report) noexcept override;
     bool receive(const air::ReceivedFrame& frame, const Grant& grant,
                  std::span<Complex> symbols) noexcept override;
+    std::string_view detector() const noexcept override { return "mmse"; }
 
 private:
     std::span<Complex> gains(int antenna) {

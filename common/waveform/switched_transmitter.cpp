@@ -16,7 +16,7 @@ constexpr double headroom_db = 3;
 /// Of a bit, in the transmitter's units. On average the precoder's gain and the other users'
 /// interference nearly cancel, and the margin sees to the rest.
 float amplitude_of(const User& user) {
-    return user.target.scale() * std::pow(10.0F, (user.report->noise_dbfs + user.margin_db) / 20);
+    return user.target.scale() * user.noise_amplitude();
 }
 
 }  // namespace

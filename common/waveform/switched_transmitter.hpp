@@ -13,6 +13,7 @@ public:
                         const TransmitterOptions& options, dsp::Executor& workers);
 
     int csi_bytes() const noexcept override { return precoder_.quantiser().packed_bytes(); }
+    std::string_view precoder() const noexcept override { return "chipwise"; }
     EpochPlan plan(std::uint32_t epoch, std::span<User> users) noexcept override;
     FrameCost transmit(std::span<const User> users, air::FrameBuilder& frame) noexcept override;
 

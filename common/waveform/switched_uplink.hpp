@@ -16,6 +16,7 @@ public:
                            const UplinkOptions& options);
 
     void receive(std::span<const Complex> frame, std::span<UplinkBurst> bursts) noexcept override;
+    std::string_view detector() const noexcept override { return "mmse"; }
     int select_interleaver() noexcept override;
 
 private:

@@ -19,6 +19,15 @@ int long_size(const air::FrameFormat& format) {
 
 }  // namespace
 
+const Traits& traits_of(UplinkWaveform waveform) {
+    static constexpr std::array modulations{dsp::Modulation::qam4, dsp::Modulation::qam16};
+    static constexpr std::array<Traits, uplink_names.size()> traits{
+        {{uplink_names[0], modulations},
+         {uplink_names[1], modulations},
+         {uplink_names[2], std::span(modulations).first<1>(), 3, 5, true}}};
+    return traits[static_cast<int>(waveform)];
+}
+
 std::unique_ptr<UplinkReceiver> make_uplink_receiver(const air::FrameFormat& format,
                                                      const CellParameters& cell,
                                                      const UplinkOptions& options) {

@@ -40,6 +40,9 @@ public:
     virtual void receive(std::span<const Complex> frame,
                          std::span<UplinkBurst> bursts) noexcept = 0;
 
+    /// A constant.
+    virtual std::string_view detector() const noexcept = 0;
+
     /// The interleaver that would have suited the last frame's terminals best.
     virtual int select_interleaver() noexcept { return 0; }
 
@@ -79,6 +82,8 @@ private:
     AlignedVector<Complex> long_samples_;
     AlignedVector<Complex> long_spectrum_;
 };
+
+const Traits& traits_of(UplinkWaveform waveform);
 
 /// Throws on a parameter out of range. `format` must outlive the result.
 std::unique_ptr<UplinkReceiver> make_uplink_receiver(const air::FrameFormat& format,

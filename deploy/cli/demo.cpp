@@ -238,12 +238,11 @@ private:
         const TransmitFigures sent(warm.cell, last_.cell);
         const ReceiveFigures received(warm.host, last_.host);
         fmt::print(
-            "\nAfter the warm-up: SER {} for a target of {}, at {} dB over the noise, where "
-            "ZF needs {} dB.\n{} of {} frames were late.\n",
+            "\nAfter the warm-up: SER {} for a target of {}, at {} dB over the noise{}.\n{} of {} "
+            "frames were late.\n",
             figure(received.error_rate(), ".2e"), figure(sent.sep_target, ".1e"),
-            figure(sent.power_dbfs - noise_dbfs_, ".1f"),
-            figure(sent.zf_power_dbfs - noise_dbfs_, ".1f"), last_.cell.late_frames(),
-            last_.cell.frames());
+            figure(sent.power_dbfs - noise_dbfs_, ".1f"), sent.zf_remark(noise_dbfs_),
+            last_.cell.late_frames(), last_.cell.frames());
         if (sent.uplink_symbols > 0) {
             fmt::print("On the uplink: SER {}, and {} bursts late.\n",
                        figure(ratio(sent.uplink_symbol_errors, sent.uplink_symbols), ".2e"),
@@ -299,6 +298,10 @@ private:
             .add("interleaver", last_.cell.interleaver())
             .add("uplink_interleaver", last_.cell.uplink_interleaver())
             .add("feedback_bits_per_second", sent.feedback_bits_per_second)
+            .add("pmepr_db", last_.cell.pmepr_db())
+            .add("detections", received.detections)
+            .add("steps_per_detection", ratio(received.detector_steps, received.detections))
+            .add("detections_cut_short", received.detections_cut_short)
             .add("solver", last_.cell.solver())
             .add("iterations", sent.iterations)
             .add("gap_db", sent.gap_db)

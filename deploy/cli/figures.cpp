@@ -2,6 +2,7 @@
 
 #include "air/frame_format.hpp"
 #include "chipcell/v1/control.pb.h"
+#include "deploy/cli/report.hpp"
 #include "dsp/qam.hpp"
 
 namespace chipcell::cli {
@@ -66,6 +67,12 @@ TransmitFigures::TransmitFigures(const v1::BaseStationStatus& from, const v1::Ba
     sep_target /= static_cast<double>(symbols);
 }
 
+std::string TransmitFigures::zf_remark(double reference_dbfs) const {
+    return std::isfinite(zf_power_dbfs)
+               ? ", where ZF needs " + figure(zf_power_dbfs - reference_dbfs, ".1f")
+               : "";
+}
+
 ReceiveFigures::ReceiveFigures(const v1::TerminalHostStatus& from,
                                const v1::TerminalHostStatus& to) {
     for (int i = 0; i < to.terminals_size(); ++i) {
@@ -76,6 +83,9 @@ ReceiveFigures::ReceiveFigures(const v1::TerminalHostStatus& from,
         symbols += now.symbols() - before.symbols();
         symbol_errors += now.symbol_errors() - before.symbol_errors();
         ungranted_frames += now.ungranted_frames() - before.ungranted_frames();
+        detections += now.detections() - before.detections();
+        detector_steps += now.detector_steps() - before.detector_steps();
+        detections_cut_short += now.detections_cut_short() - before.detections_cut_short();
         late_bursts += now.late_bursts() - before.late_bursts();
     }
 }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <string>
 
 namespace chipcell::v1 {
 class AttachedTerminal;
@@ -28,6 +29,9 @@ const v1::AttachedTerminal& find_terminal(const v1::BaseStationStatus& cell, std
 
 struct TransmitFigures {
     TransmitFigures(const v1::BaseStationStatus& from, const v1::BaseStationStatus& to);
+
+    /// ", where ZF needs 44.1", in dB over `reference_dbfs`; empty if the waveform has no ZF.
+    std::string zf_remark(double reference_dbfs) const;
 
     std::uint64_t frames;
     std::uint64_t late_frames;
@@ -66,6 +70,9 @@ struct ReceiveFigures {
     std::uint64_t symbol_errors = 0;
     std::uint64_t ungranted_frames = 0;
     std::uint64_t late_bursts = 0;
+    std::uint64_t detections = 0;
+    std::uint64_t detector_steps = 0;
+    std::uint64_t detections_cut_short = 0;
 };
 
 inline double ratio(std::uint64_t part, std::uint64_t whole) {

@@ -25,6 +25,8 @@ void declare_air(runtime::Settings& settings, emulator::AirConfig& air) {
     settings.real("air.path_loss_db", air.path_loss_db, -large, large, "The least path loss");
     settings.real("air.path_loss_spread_db", air.path_loss_spread_db, 0, large,
                   "A terminal loses up to this much more");
+    settings.real("air.amplifier_dbfs", air.amplifier_dbfs, -large, large,
+                  "Where transmitters saturate");
     settings.real("air.delay_us", air.delay_us, 0, large, "The least delay");
     settings.real("air.delay_spread_us", air.delay_spread_us, 0, large,
                   "A terminal is up to this much later");

@@ -18,20 +18,22 @@ struct Shorthand {
     const char* help;
 };
 
-constexpr std::array<Shorthand, 15> shorthands{{
+constexpr std::array<Shorthand, 16> shorthands{{
     {"--users", "terminals.count", "N", "32", "Terminals"},
     {"--seed", "air.seed", "N", "1", "Chooses channels, clock errors and noise"},
     {"--clock", "air.clock", "NAME", "realtime", "realtime, or lockstep to wait for slow daemons"},
     {"--sample-rate", "radio.sample_rate", "HZ", "1.92e6", "1.92e6, doubled up to 30.72e6"},
     {"--frequency", "radio.frequency_hz", "HZ", "915e6", "The downlink's carrier"},
-    {"--downlink", "cell.downlink", "NAME", "sep", "sep or switched"},
+    {"--downlink", "cell.downlink", "NAME", "sep", "sep, switched, dense or cdm"},
     {"--uplink", "cell.uplink", "NAME", "scfdma", "scfdma, switched or none"},
     {"--precoder", "precoder.kind", "NAME", "sep", "zf, rzf, sep, thp or sep-thp"},
-    {"--modulation", "cell.modulation", "NAME", "4qam", "4qam, 16qam or 64qam"},
+    {"--modulation", "cell.modulation", "NAME", "4qam",
+     "4qam, 16qam or 64qam; dense has 8psk in place of 64qam"},
     {"--sep", "cell.sep", "P", "1e-3", "Every terminal's symbol error probability"},
     {"--signatures", "signatures.kind", "NAME", "random", "random or walsh, for sep"},
     {"--interleaver-bits", "interleaver.bits", "B", "",
      "Of the index: 0 for sep and 5 for switched if not given"},
+    {"--guard", "cdm.guard", "NAME", "cp", "cp or zp, for cdm"},
     {"--channel", "air.channel", "NAME", "exp8",
      "exp8, awgn, epa, eva, etu, tdl-a, tdl-b or tdl-c"},
     {"--doppler", "air.doppler_hz", "HZ", "2", "The largest Doppler shift"},

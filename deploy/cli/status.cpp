@@ -72,6 +72,7 @@ void add_cell(Report& report, const v1::BaseStationStatus& earlier,
         .add("solver", cell.solver())
         .add("iterations", recent.iterations)
         .add("gap_db", recent.gap_db)
+        .add("pmepr_db", cell.pmepr_db())
         .add("pilot_dbfs", cell.pilot_dbfs())
         .add("terminals", terminals);
 }
@@ -114,9 +115,9 @@ void print_cell(const v1::BaseStationStatus& earlier, const v1::BaseStationStatu
     fmt::print("Streams   {} of {}; shed: {} for conditioning, {} for power\n",
                figure(recent.streams, ".1f"), cell.capacity(),
                figure(recent.shed_for_conditioning, ".2f"), figure(recent.shed_for_power, ".2f"));
-    fmt::print("Power     {} dBFS a group, where ZF needs {}; pilots at {:.1f} dBFS\n",
-               figure(recent.power_dbfs, ".1f"), figure(recent.zf_power_dbfs, ".1f"),
-               cell.pilot_dbfs());
+    fmt::print("Power     {} dBFS a group{}; pilots at {:.1f} dBFS; PMEPR {} dB\n",
+               figure(recent.power_dbfs, ".1f"), recent.zf_remark(0), cell.pilot_dbfs(),
+               figure(cell.pmepr_db(), ".1f"));
     if (!cell.solver().empty()) {
         fmt::print("Solver    {}: {} iterations a vector, within {} dB of the optimum\n",
                    printable(cell.solver()), figure(recent.iterations, ".1f"),
@@ -147,6 +148,10 @@ void add_host(Report& report, const v1::TerminalHostStatus& host) {
             .add("missed_frames", terminal.missed_frames())
             .add("ungranted_frames", terminal.ungranted_frames())
             .add("gaps", terminal.gaps())
+            .add("detector", terminal.detector())
+            .add("detections", terminal.detections())
+            .add("detector_steps", terminal.detector_steps())
+            .add("detections_cut_short", terminal.detections_cut_short())
             .add("bursts", terminal.bursts())
             .add("late_bursts", terminal.late_bursts())
             .add("packets_dropped", terminal.packets_dropped())
@@ -171,6 +176,13 @@ void print_host(const v1::TerminalHostStatus& host) {
                    figure(ratio(terminal.symbol_errors(), terminal.symbols()), ".2e"),
                    terminal.bytes_delivered(), printable(terminal.name()),
                    terminal.problem().empty() ? "receiving" : printable(terminal.problem()));
+    }
+    if (const ReceiveFigures all({}, host); all.detections > 0) {
+        fmt::print(
+            "\nThe {} detector takes {:.1f} steps on average; its budget ended {} of {} "
+            "detections.\n",
+            printable(host.terminals(0).detector()), ratio(all.detector_steps, all.detections),
+            all.detections_cut_short, all.detections);
     }
 }
 

@@ -18,3 +18,9 @@ chipcell_control_plane(viterbi-bench)
 add_executable(detection-bench detection_bench.cpp)
 target_link_libraries(detection-bench PRIVATE
     chipcell_detection chipcell_runtime Eigen3::Eigen nlohmann_json::nlohmann_json)
+
+find_library(ITPP_LIBRARY itpp REQUIRED)
+
+add_executable(receiver-bench receiver_bench.cpp)
+target_link_libraries(receiver-bench PRIVATE chipcell_detection chipcell_runtime ${ITPP_LIBRARY})
+chipcell_control_plane(receiver-bench)

@@ -17,6 +17,17 @@ protected:
         return json::parse(outcome.out);
     }
 
+    /// A 4-QAM symbol's error is nearly always one wrong bit.
+    void expect_near_sim(Arguments arguments, double snr_db, double ser) const {
+        arguments.insert(arguments.begin(), "sim");
+        arguments.insert(arguments.end(),
+                         {"--json", "--channel", "exp8", "--trials", "3000", "--snr",
+                          std::to_string(snr_db - 2) + "," + std::to_string(snr_db + 2)});
+        const json points = json::parse(run("chipcell", arguments).out)["points"];
+        EXPECT_LT(ser / 2, points[0]["ber"]) << arguments[1];
+        EXPECT_GT(ser / 2, points[1]["ber"]) << arguments[1];
+    }
+
     static double error_rate(const json& counts) {
         return counts["symbol_errors"].get<double>() / counts["symbols"].get<double>();
     }
@@ -87,24 +98,64 @@ TEST_F(Demo, RunsSwitchedLinksOnThreeAntennas) {
 TEST_F(Demo, SwitchedLinksAreWithinTwoDecibelsOfTheSimulation) {
     const json live = report_of(
         {"--downlink", "switched", "--uplink", "switched", "--users", "7", "--duration", "5"});
-    const auto expect_near_sim = [&](const char* experiment, double snr_db, double ser) {
-        const json points = json::parse(
-            run("chipcell",
-                {"sim", experiment, "--json", "--channel", "exp8", "--users", "7", "--antennas",
-                 "3", "--schemes", "switched", "--trials", "1000", "--snr",
-                 std::to_string(snr_db - 2) + "," + std::to_string(snr_db + 2)})
-                .out)["points"];
-        EXPECT_LT(ser / 2, points[0]["ber"]) << experiment;
-        EXPECT_GT(ser / 2, points[1]["ber"]) << experiment;
-    };
     // A group's 32 subcarriers carry two bits for each user.
-    expect_near_sim("switched-down", live["tx_power_db"].get<double>() - 10 * std::log10(14),
-                    error_rate(live));
+    expect_near_sim({"switched-down", "--schemes", "switched"},
+                    live["tx_power_db"].get<double>() - 10 * std::log10(14), error_rate(live));
     // Power control aims at 12.35 dB for two bits on three antennas.
     expect_near_sim(
-        "switched-up",
+        {"switched-up", "--schemes", "switched", "--users", "7", "--antennas", "3"},
         12.35 - 10 * std::log10(6) + live["users"][0]["uplink_margin_db"].get<double>(),
         live["uplink_symbol_errors"].get<double>() / live["uplink_symbols"].get<double>());
+}
+
+TEST_F(Demo, DeliversOverDenseInEveryModulationAndWithEveryDetector) {
+    const auto file = write("file", random_bytes(30000));
+    for (const auto& [modulation, detector, rate] : {std::tuple{"4qam", "egc", "1/2"},
+                                                     {"8psk", "sphere", "none"},
+                                                     {"8psk", "mmse", "3/4"},
+                                                     {"16qam", "mmse-u", "none"},
+                                                     {"16qam", "sphere", "none"}}) {
+        const json report = report_of(
+            {"--downlink", "dense", "--users", "2", "--duration", "0.1", "--send", file,
+             "--modulation", modulation, "--set", std::string("dense.detector=") + detector,
+             "--set", "dense.pic_stages=2", "--set", std::string("cell.code_rate=") + rate});
+        EXPECT_EQ(report["bytes_delivered"], 30000) << modulation << detector;
+    }
+}
+
+TEST_F(Demo, DenseIsWithinTwoDecibelsOfTheSimulation) {
+    const json live = report_of({"--downlink", "dense", "--users", "8", "--duration", "5"});
+    EXPECT_EQ(live["streams"], 96);
+    EXPECT_LE(error_rate(live), 1.1e-3);
+    expect_near_sim({"dense", "--schemes", "sphere"},
+                    live["tx_power_db"].get<double>() - 10 * std::log10(32), error_rate(live));
+}
+
+TEST_F(Demo, CdmHasALowPmeprAndIsWithinTwoDecibelsOfTheSimulation) {
+    for (const char* guard : {"cp", "zp"}) {
+        const json live =
+            report_of({"--downlink", "cdm", "--guard", guard, "--users", "1", "--duration", "6",
+                       "--send", write("file", random_bytes(30000))});
+        EXPECT_EQ(live["bytes_delivered"], 30000);
+        EXPECT_NEAR(live["pmepr_db"], 4.1, 0.3);
+        EXPECT_LT(live["steps_per_detection"], 2);
+        // The frame's 96 vectors, with their prefixes, carry 12 blocks of 248 bits.
+        expect_near_sim(
+            {"cdm", "--guard", guard, "--schemes", "turbo-group"},
+            live["tx_power_db"].get<double>() + 10 * std::log10(96 * 1.125 / (12 * 248)),
+            error_rate(live));
+    }
+}
+
+TEST_F(Demo, CdmTakesTurnsWithLongWeightedBlocksBehindAnAmplifier) {
+    const json report =
+        report_of({"--downlink", "cdm", "--users", "3", "--duration", "2", "--sample-rate",
+                   "3.84e6", "--set", "cdm.block=1024", "--set", "cdm.code.2.weight_db=3", "--set",
+                   "air.amplifier_dbfs=-35", "--send", write("file", random_bytes(30000))});
+    EXPECT_EQ(report["bytes_delivered"], 30000);
+    EXPECT_GT(report["users"][2]["symbols"], 0);
+    expect_refusal("chipcell", {"demo", "--downlink", "cdm", "--set", "cdm.block=1024"}, 2,
+                   "the most is 512");
 }
 
 TEST_F(Demo, HoldsEachTerminalsOwnTargetAtAnotherRateAndPathLoss) {
@@ -235,7 +286,7 @@ TEST_F(Demo, RefusesBadArgumentsByName) {
     expect_refusal("chipcell", {"demo", "--receive-dir", folder}, 2, "--send");
     expect_refusal("chipcell", {"demo", "--uplink", "none", "--tun"}, 2, "need an uplink");
     expect_refusal("chipcell", {"demo", "--downlink", "switched", "--modulation", "16qam"}, 2,
-                   "BPSK");
+                   "which has: 4qam");
     expect_refusal("chipcell",
                    {"demo", "--users", "1", "--uplink", "switched", "--sample-rate", "3.84e6"}, 2,
                    "1.92e6");

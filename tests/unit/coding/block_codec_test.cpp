@@ -17,6 +17,34 @@
 namespace chipcell::waveform {
 namespace {
 
+TEST(BlockCodec, Carries8PskOnACircleWithGrayLabelsThroughNoise) {
+    using dsp::Modulation;
+    const auto label_at = [](int eighth) {
+        return dsp::decide(phasor(two_pi * (eighth + 0.5) / 8), Modulation::psk8);
+    };
+    for (int eighth = 0; eighth < 8; ++eighth) {
+        EXPECT_EQ(std::popcount(label_at(eighth) ^ label_at(eighth + 1)), 1);
+        EXPECT_LT(std::abs(dsp::symbol_of(label_at(eighth), Modulation::psk8) -
+                           2.6131F * phasor(two_pi * (eighth + 0.5) / 8)),
+                  1e-3);
+    }
+    dsp::Random random(1);
+    BlockCodec codec(960);
+    for (const auto& [rate, noise] :
+         {std::pair{coding::CodeRate::none, 0.2F}, {coding::CodeRate::half, 0.8F}}) {
+        const BlockFormat format{960, Modulation::psk8, rate, Landing::point, true};
+        std::vector<std::uint8_t> sent(format.payload_bytes());
+        std::vector<std::uint8_t> received(sent.size());
+        std::vector<Complex> symbols(960);
+        random.fill(sent);
+        codec.encode(format, 1, sent, symbols);
+        std::ranges::for_each(
+            symbols, [&, noise = noise](Complex& symbol) { symbol += noise * random.gaussian(); });
+        EXPECT_EQ(codec.decode(format, 1, symbols, received).errors > 0, noise > 0.5F);
+        EXPECT_EQ(received, sent);
+    }
+}
+
 using coding::CodeRate;
 using dsp::Modulation;
 using precoding::SepTarget;

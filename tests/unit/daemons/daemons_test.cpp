@@ -66,8 +66,8 @@ public:
             auto session = roster_.admit(
                 {static_cast<std::uint32_t>(id), "", true, std::make_shared<runtime::Doorbell>()});
             auto attachment = std::make_shared<ms::Attachment>(
-                format_, link::CellInfo{.id = 9, .parameters = config.parameters}, id,
-                session->token, nullptr);
+                format_, link::CellInfo{.id = 9, .parameters = config.parameters},
+                waveform::ReceiverOptions{id}, session->token, nullptr);
             const auto send = [this, id](std::span<const Complex> burst, Ticks time) {
                 for (const Complex sample : burst) {
                     uplink_[(time++ + way_back(id)) % uplink_.size()] += sample;
@@ -185,11 +185,14 @@ TEST(SignalPath, AllocatesNothingFromTheFirstSampleToBytesDeliveredBothWays) {
 }
 
 std::vector<bs::CellConfig> every_waveform() {
-    std::vector<bs::CellConfig> configs(3, loaded());
+    std::vector<bs::CellConfig> configs(5, loaded());
     configs[1].parameters.signatures = precoding::SignatureKind::walsh;
     configs[1].parameters.interleaver_bits = configs[2].parameters.interleaver_bits = 5;
     configs[2].parameters.waveform = 1;
     configs[2].uplink.waveform = waveform::UplinkWaveform::switched;
+    configs[3].parameters.waveform = 2;
+    configs[4].parameters.waveform = 3;
+    configs[4].parameters.cdm.guard = detection::Guard::zp;
     return configs;
 }
 
@@ -217,6 +220,7 @@ TEST(SignalPath, CountsErrorsFromSpoiltFeedbackRecoversAndDeliversNoWrongByte) {
         cell.spoil_report = [&](waveform::ChannelReport& report) {
             if (random.below(3) == 0) {
                 random.fill(std::span(report.csi).first(report.csi_bytes));
+                report.noise_dbfs -= 12;
             }
             return random.below(4) > 0;
         };

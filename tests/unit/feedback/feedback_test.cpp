@@ -105,5 +105,18 @@ TEST(ChannelPredictor, BeatsTheLastEstimateThroughPhaseJumpsAndSlips) {
     EXPECT_LT(to_db(predicted_error / stale_error), -8);
 }
 
+TEST(MarginControl, HoldsTheTargetWhenErrorsComeByTheBlock) {
+    std::mt19937 engine(1);
+    MarginControl control;
+    double errors = 0;
+    for (int report = 0; report < 20000; ++report) {
+        const bool fails =
+            std::bernoulli_distribution(0.5 * std::exp(-control.margin_db()))(engine);
+        control.update(5000, fails ? 150 : 0, 1e-3);
+        errors += fails ? 150 : 0;
+    }
+    EXPECT_NEAR(errors / (20000.0 * 5000), 0.95e-3, 0.1e-3);
+}
+
 }  // namespace
 }  // namespace chipcell::feedback

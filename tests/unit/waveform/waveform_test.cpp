@@ -35,7 +35,7 @@ public:
         : transmitter_(make_transmitter(format_, {}, options, workers_)) {
         for (const UserSpec& spec : specs) {
             listeners.push_back({test::Multipath(listeners.size(), spec.path_loss_db),
-                                 air::FrameReceiver(format_), make_receiver(format_, {}, 1)});
+                                 air::FrameReceiver(format_), make_receiver(format_, {}, {1})});
             users.emplace_back().target = spec.target;
         }
     }
@@ -201,6 +201,7 @@ TEST(Scfdma, SeparatesTerminalsAndMeasuresEachOnesErrors) {
         }
         std::vector<std::vector<Complex>> blocks;
         std::vector<UplinkBurst> bursts;
+        bursts.reserve(UplinkBand::units);
         for (const UplinkGrant& each : grants) {
             bursts.push_back({&each, blocks.emplace_back(each.block().symbols)});
         }

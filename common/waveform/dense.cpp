@@ -1,0 +1,178 @@
+#include "waveform/dense.hpp"
+
+#include <functional>
+#include <numeric>
+
+#include "dsp/walsh.hpp"
+
+namespace chipcell::waveform {
+namespace {
+
+using air::group_size;
+using Chips = std::array<Complex, group_size>;
+
+/// What fading costs even the sphere decoder. The margin adds what a weaker detector needs.
+constexpr float fading_loss = 1.12F;
+constexpr double headroom_db = 1.5;
+
+std::vector<Complex> walsh_codes() {
+    std::vector<Complex> codes(group_size * group_size);
+    for (unsigned i = 0; i < codes.size(); ++i) {
+        codes[i] = dsp::walsh_chip(i / group_size, i % group_size) / std::sqrt(float{group_size});
+    }
+    return codes;
+}
+
+std::span<Complex> row(std::vector<Complex>& rows, int index) {
+    return std::span(rows).subspan(index * group_size, group_size);
+}
+
+}  // namespace
+
+DenseTransmitter::DenseTransmitter(const air::FrameFormat& format, const CellParameters& /*cell*/,
+                                   const TransmitterOptions& options, dsp::Executor& /*workers*/)
+    : format_(format),
+      budget_(from_db(options.power_budget_dbfs - headroom_db) * format.fft_size()),
+      codes_(walsh_codes()),
+      chips_(format.data_tones().size()),
+      symbol_(chips_.size()) {
+    streams_.reserve(chips_.size());
+}
+
+EpochPlan DenseTransmitter::plan(std::uint32_t /*epoch*/, std::span<User> users) noexcept {
+    streams_.clear();
+    for (int index = 0; index < std::ssize(users); ++index) {
+        User& user = users[index];
+        if (const int count = user.grant.stream_count(); count > 0) {
+            const float amplitude = fading_loss * user.target.scale() * user.noise_amplitude();
+            streams_.insert(streams_.end(), count,
+                            {index, amplitude,
+                             dsp::mean_energy(user.target.modulation()) * amplitude * amplitude});
+            user.grant.streams = {};
+        }
+    }
+    const int shed = shed_for_power();
+    const int count = static_cast<int>(streams_.size());
+    per_group_ = std::max(1, (count + format_.groups() - 1) / format_.groups());
+
+    for (int group = 0; group * per_group_ < count; ++group) {
+        const auto members = std::span(streams_).subspan(
+            group * per_group_, std::min(per_group_, count - group * per_group_));
+        const float strongest = std::ranges::max(members, {}, &Stream::amplitude).amplitude;
+        GroupLoads loads{};
+        for (std::size_t code = 0; code < members.size(); ++code) {
+            Stream& stream = members[code];
+            loads[code] =
+                Load(users[stream.user].target.modulation(), stream.amplitude / strongest);
+            stream.amplitude = strongest * loads[code].amplitude();
+        }
+        for (std::size_t code = 0; code < members.size(); ++code) {
+            Grant& grant = users[members[code].user].grant;
+            grant.streams[group] |= 1U << code;
+            grant.amplitudes[group] = strongest;
+            grant.loads[group] = loads;
+        }
+    }
+    return {.streams = count, .shed_for_power = shed};
+}
+
+// Takes streams from the user whose streams cost most together.
+int DenseTransmitter::shed_for_power() noexcept {
+    double energy = std::transform_reduce(streams_.begin(), streams_.end(), 0.0, std::plus{},
+                                          std::mem_fn(&Stream::energy));
+    int shed = 0;
+    for (; energy > budget_ && !streams_.empty(); ++shed) {
+        std::pair<double, std::size_t> greediest;
+        double sum = 0;
+        for (std::size_t i = 0; i < streams_.size(); ++i) {
+            sum =
+                (i > 0 && streams_[i].user == streams_[i - 1].user ? sum : 0) + streams_[i].energy;
+            greediest = std::max(greediest, {sum, i});
+        }
+        energy -= streams_[greediest.second].energy;
+        streams_.erase(streams_.begin() + greediest.second);
+    }
+    return shed;
+}
+
+FrameCost DenseTransmitter::transmit(std::span<const User> users,
+                                     air::FrameBuilder& frame) noexcept {
+    FrameCost cost;
+    cost.vectors = (streams_.size() + per_group_ - 1) / per_group_ * air::data_symbols;
+    for (int symbol = 0; symbol < air::data_symbols; ++symbol) {
+        std::ranges::fill(chips_, Complex{});
+        int next = 0;
+        for (const User& user : users) {
+            const std::size_t width = user.symbols.size() / air::data_symbols;
+            for (const Complex level : user.symbols.subspan(symbol * width, width)) {
+                dsp::accumulate(row(codes_, next % per_group_), streams_[next].amplitude * level,
+                                row(chips_, next / per_group_));
+                ++next;
+            }
+        }
+        for (int i = 0; i < std::ssize(chips_); ++i) {
+            symbol_[format_.data_index(i / group_size, i % group_size)] = chips_[i];
+        }
+        cost.energy += dsp::energy(symbol_);
+        frame.put_data(symbol, symbol_);
+    }
+    return cost;
+}
+
+DenseReceiver::DenseReceiver(const air::FrameFormat& format, const CellParameters& /*cell*/,
+                             const ReceiverOptions& options)
+    : format_(format),
+      name_(detection::dense_names[static_cast<int>(options.dense.kind)]),
+      detector_(options.dense),
+      codes_(walsh_codes()),
+      used_codes_(codes_.size()) {}
+
+std::uint32_t DenseReceiver::prepare(const air::ReceivedFrame& frame, const Grant& grant,
+                                     int group) noexcept {
+    Chips gains;
+    std::array<dsp::Modulation, group_size> modulations{};
+    std::uint32_t used = 0;
+    for (int i = 0; i < group_size; ++i) {
+        gains[i] = frame.gain[format_.data_tones()[format_.data_index(group, i)]];
+        if (const Load load = grant.loads[group][i]; load.is_used()) {
+            dsp::scale(row(codes_, i), grant.amplitudes[group] * load.amplitude(),
+                       row(used_codes_, std::popcount(used)));
+            modulations[std::popcount(used)] = load.modulation();
+            used |= 1U << i;
+        }
+    }
+    detector_.prepare(gains, used_codes_, std::span(modulations).first(std::popcount(used)),
+                      noise_power());
+    return used;
+}
+
+bool DenseReceiver::receive(const air::ReceivedFrame& frame, const Grant& grant,
+                            std::span<Complex> symbols) noexcept {
+    const int width = grant.stream_count();
+    for (int group = 0, column = 0; group < format_.groups();
+         column += std::popcount(grant.streams[group++])) {
+        if (grant.streams[group] == 0) {
+            continue;
+        }
+        const std::uint32_t used = prepare(frame, grant, group);
+        if ((grant.streams[group] & ~used) != 0) {
+            return false;
+        }
+        for (int index = 0; index < air::data_symbols; ++index) {
+            const auto tones = frame.symbol(air::data_symbol(index));
+            Chips received;
+            Chips detected;
+            for (int chip = 0; chip < group_size; ++chip) {
+                received[chip] = tones[format_.data_tones()[format_.data_index(group, chip)]];
+            }
+            effort += detector_.detect(received, detected);
+            Complex* next = &symbols[index * width + column];
+            for_each_bit(grant.streams[group], [&](int code) {
+                *next++ = detected[std::popcount(used & ((1U << code) - 1))];
+            });
+        }
+    }
+    return true;
+}
+
+}  // namespace chipcell::waveform
