@@ -54,7 +54,7 @@ BaseStation::BaseStation(const Config& config, runtime::EventLoop& loop)
              cell_.downlink().csi_bytes(),
              config.uses_codebooks() ? codebooks_.names() : std::vector<feedback::CodebookName>{}},
             roster_),
-      radio_(radio::open_radio(config.radio_config())),
+      radio_(config.radio_config(), config.radio.gain_control),
       radio_loop_(radio_, cell_, format_, config.cell.lead_frames,
                   cell_config_.parameters.antennas),
       control_(config.control_address, *this) {
@@ -72,10 +72,6 @@ BaseStation::BaseStation(const Config& config, runtime::EventLoop& loop)
 void BaseStation::review() {
     const RadioLoop::Totals now = radio_loop_.totals();
     const RadioLoop::Totals before = std::exchange(reviewed_, now);
-    if (now.due_frames == before.due_frames) {
-        throw std::runtime_error(
-            fmt::format("the radio has delivered no samples for {} s", review_period.count()));
-    }
     const auto made = std::max<std::uint64_t>(now.downlink.frames - before.downlink.frames, 1);
     if (const std::uint64_t late = now.late_frames - before.late_frames) {
         const double making_ms = (now.making_time - before.making_time) / 1.0ms / made;
@@ -83,7 +79,7 @@ void BaseStation::review() {
             "{} late frames in {} s: precoding took {:.1f} ms of a 3.0 ms frame; {}", late,
             review_period.count(), making_ms,
             making_ms > 2 ? "raise precoder.workers or lower the rate"
-                          : "the radio thread was kept waiting, so free a core or raise "
+                          : "the radio or its thread was kept waiting, so free a core or raise "
                             "radio.lead_frames");
     }
     const std::uint64_t skipped = cell_.uplink().skipped_frames();
@@ -129,6 +125,7 @@ void BaseStation::describe(v1::Status& status) {
     cell.set_detector(std::string(cell_.uplink().detector()));
     cell.set_skipped_uplink_frames(cell_.uplink().skipped_frames());
     cell.set_pmepr_db(static_cast<float>(to_db(totals.downlink.pmepr)));
+    link::describe_radio(radio_, *cell.mutable_radio());
     cell.set_antennas(cell_config_.parameters.antennas);
     cell.set_interleaver(totals.downlink.interleaver);
     cell.set_uplink_interleaver(cell_.uplink().interleaver());

@@ -15,13 +15,14 @@ namespace chipcell::bs {
 /// The whole daemon. It transmits from construction to destruction.
 class BaseStation final : private link::Controlled {
 public:
-    /// `loop` runs its housekeeping, and throws from run() if the radio dies.
+    /// `loop` runs its housekeeping.
     BaseStation(const Config& config, runtime::EventLoop& loop);
 
 private:
     void describe(v1::Status& status) override;
     std::shared_ptr<link::Outbox> outbox(std::uint32_t terminal) override;
     link::Inbox* inbox(std::uint32_t terminal) override { return roster_.inbox(terminal); }
+    radio::KeptRadio* radio_of(std::uint32_t /*terminal*/) override { return &radio_; }
 
     void describe_terminal(const Session& session, v1::AttachedTerminal& terminal);
     void review();
@@ -36,8 +37,9 @@ private:
     runtime::WorkerPool workers_;
     Cell cell_;
     LinkServer link_;
-    radio::Radio radio_;
+    radio::KeptRadio radio_;
     RadioLoop radio_loop_;
+    radio::Keeper keeper_{{&radio_}};
     RadioLoop::Totals reviewed_;
     std::uint64_t skipped_reviewed_ = 0;
     link::ControlServer control_;

@@ -3,8 +3,9 @@
 namespace chipcell::bs {
 namespace {
 
-/// When reports stop, the last one serves this much longer than it was meant to.
-constexpr int report_grace_frames = 32;
+/// When reports stop, the last one serves this much longer. Its age counts from its arrival, since
+/// some radios' buffers alone are longer than this.
+constexpr std::uint32_t report_grace_frames = 32;
 
 /// A terminal counts as active for this long after its last byte: 2 s, which spans a ping's pauses.
 constexpr std::uint32_t active_frames = 667;
@@ -54,10 +55,9 @@ void Cell::follow_roster() noexcept {
 }
 
 void Cell::review(Session& session, std::uint32_t frame) const noexcept {
-    session.feedback.refresh();
+    session.report_arrival = session.feedback.refresh() ? frame : session.report_arrival;
     const Session::Feedback& feedback = session.feedback.latest();
-    const std::uint32_t max_age = config_.report_lead_frames() + report_grace_frames;
-    const bool fresh = feedback.report && frame - feedback.report->frame <= max_age;
+    const bool fresh = feedback.report && frame - session.report_arrival <= report_grace_frames;
     session.report = fresh ? &*feedback.report : nullptr;
 
     const std::uint64_t traffic = session.sender.written() + session.receiver.received();

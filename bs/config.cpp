@@ -182,13 +182,10 @@ CellConfig Config::complete_cell(const feedback::Codebooks& books) const {
 }
 
 radio::RadioConfig Config::radio_config() const {
-    radio::RadioConfig config{.device = radio.device,
-                              .sample_rate = radio.sample_rate,
-                              .rx_frequency_hz = radio.uplink_hz(),
-                              .rx_gain_db = radio.rx_gain_db,
-                              .transmits = true,
-                              .tx_frequency_hz = radio.downlink_hz(),
-                              .tx_gain_db = radio.tx_gain_db.value_or(0)};
+    radio::RadioConfig config = radio.config(radio.uplink_hz(), radio.downlink_hz());
+    config.untimed = cell.uplink.waveform == waveform::UplinkWaveform::none
+                         ? radio::Untimed::stream
+                         : radio::Untimed::refuse;
     config.channels = antenna_count();
     return config;
 }

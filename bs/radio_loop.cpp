@@ -6,7 +6,7 @@ namespace chipcell::bs {
 
 using namespace std::chrono_literals;
 
-RadioLoop::RadioLoop(radio::Radio& radio, Cell& cell, const air::FrameFormat& format,
+RadioLoop::RadioLoop(radio::KeptRadio& radio, Cell& cell, const air::FrameFormat& format,
                      int lead_frames, int antennas)
     : radio_(radio),
       cell_(cell),
@@ -24,6 +24,9 @@ RadioLoop::Totals RadioLoop::totals() {
 void RadioLoop::run(const std::stop_token& stop) noexcept {
     runtime::name_this_thread("radio");
     runtime::flush_subnormals_to_zero();
+    while (!stop.stop_requested() && radio_.mode() == radio::Mode::streaming) {
+        stream_frame();
+    }
     while (!stop.stop_requested()) {
         const radio::ReadResult read = radio_.read(received_, 100ms);
         if (read.status == radio::ReadStatus::ok) {
@@ -35,7 +38,24 @@ void RadioLoop::run(const std::stop_token& stop) noexcept {
     }
 }
 
+void RadioLoop::stream_frame() noexcept {
+    const bool sent = send(static_cast<std::int64_t>(totals_.due_frames));
+    count(1, sent ? 0 : 1);
+    std::this_thread::sleep_for(sent ? 0ms : 3ms);
+}
+
+void RadioLoop::count(std::int64_t due, std::int64_t late) noexcept {
+    totals_.due_frames += due;
+    totals_.late_frames = std::min<std::uint64_t>(
+        totals_.late_frames + late + radio_.take_late_bursts(), totals_.due_frames);
+    totals_.downlink = cell_.downlink().totals();
+    published_.publish(totals_);
+}
+
 void RadioLoop::serve_frames_due(Ticks received) noexcept {
+    if (radio_.runs_double()) {
+        received = radio_.now().value_or(received);
+    }
     const std::int64_t last_due = received / frame_samples_ + lead_frames_;
     if (!next_frame_ || *next_frame_ > last_due + 1) {  // the start, or a clock that was set back
         renumbering_ += next_frame_.value_or(last_due) - last_due;
@@ -45,14 +65,9 @@ void RadioLoop::serve_frames_due(Ticks received) noexcept {
         // Frames whose time has passed are not made at all, which is how the loop catches up.
         const std::int64_t on_air = radio_.now().value_or(received) / frame_samples_;
         const std::int64_t passed = std::min(on_air, last_due) + 1 - *next_frame_;
-        const std::int64_t count = std::max<std::int64_t>(passed, 1);
-        totals_.late_frames += passed <= 0 && send(*next_frame_) ? 0 : count;
-        totals_.late_frames += radio_.poll_tx_events().late;
-        totals_.due_frames += count;
-        *next_frame_ += count;
-
-        totals_.downlink = cell_.downlink().totals();
-        published_.publish(totals_);
+        const std::int64_t due = std::max<std::int64_t>(passed, 1);
+        count(due, passed <= 0 && send(*next_frame_) ? 0 : due);
+        *next_frame_ += due;
     }
 }
 
@@ -61,7 +76,8 @@ bool RadioLoop::send(std::int64_t frame) noexcept {
     const auto start = std::chrono::steady_clock::now();
     const auto samples = cell_.make_frame(static_cast<std::uint32_t>(frame + renumbering_), time);
     totals_.making_time += std::chrono::steady_clock::now() - start;
-    return radio_.now().value_or(0) < time && radio_.write(samples, time) == radio::WriteStatus::ok;
+    return radio_.now().value_or(-1) < time &&
+           radio_.write(samples, time, false) == radio::WriteStatus::ok;
 }
 
 }  // namespace chipcell::bs

@@ -3,12 +3,13 @@
 #include <thread>
 
 #include "bs/cell.hpp"
-#include "radio/radio.hpp"
+#include "radio/kept_radio.hpp"
 
 namespace chipcell::bs {
 
 /// The radio thread. Received samples are its clock: it makes each frame a set lead ahead of them,
-/// and sends it as a timed burst. Frame n starts at tick n·frame_samples.
+/// and sends it as a timed burst. Frame n starts at tick n·frame_samples. A radio that cannot
+/// time its bursts is fed as fast as it takes frames.
 class RadioLoop {
 public:
     struct Totals {
@@ -19,7 +20,7 @@ public:
     };
 
     /// Runs until destroyed.
-    RadioLoop(radio::Radio& radio, Cell& cell, const air::FrameFormat& format, int lead_frames,
+    RadioLoop(radio::KeptRadio& radio, Cell& cell, const air::FrameFormat& format, int lead_frames,
               int antennas);
 
     /// From any thread but the radio's.
@@ -27,10 +28,12 @@ public:
 
 private:
     void run(const std::stop_token& stop) noexcept;
+    void stream_frame() noexcept;
+    void count(std::int64_t due, std::int64_t late) noexcept;
     void serve_frames_due(Ticks received) noexcept;
     bool send(std::int64_t frame) noexcept;
 
-    radio::Radio& radio_;
+    radio::KeptRadio& radio_;
     Cell& cell_;
     const Ticks frame_samples_;
     const int lead_frames_;

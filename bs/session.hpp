@@ -94,6 +94,7 @@ struct Session {
 
     // The radio thread's own, renewed each epoch.
     const waveform::ChannelReport* report = nullptr;  ///< null if too old
+    std::uint32_t report_arrival = 0;                 ///< the frame at which it was first seen
     bool active = false;  ///< It has had traffic lately, in either direction.
     std::uint64_t traffic = 0;
     std::uint32_t last_traffic_frame = 0;

@@ -9,10 +9,11 @@ build_packages=(
     g++ cmake ninja-build ccache pkg-config
     libasio-dev libprotobuf-dev protobuf-compiler protobuf-compiler-grpc libgrpc++-dev
     libliquid-dev libsoapysdr-dev libspdlog-dev libhwy-dev libfftw3-dev libeigen3-dev
-    libcli11-dev libtomlplusplus-dev nlohmann-json3-dev
+    libcli11-dev libtomlplusplus-dev nlohmann-json3-dev libssl-dev
 )
 test_packages=(
     libgtest-dev libgmock-dev librapidcheck-dev libalglib-dev libfec-dev libitpp-dev gnuplot-nox iputils-ping
+    python3-soapysdr python3-numpy soapysdr-tools
 )
 
 usage() {

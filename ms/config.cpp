@@ -73,13 +73,11 @@ std::string Config::name_of(int terminal) const {
 }
 
 radio::RadioConfig Config::radio_of(int terminal) const {
-    return {.device = with_id(radio.device, terminal),
-            .sample_rate = radio.sample_rate,
-            .rx_frequency_hz = radio.downlink_hz(),
-            .rx_gain_db = radio.rx_gain_db,
-            .transmits = transmits(),
-            .tx_frequency_hz = radio.uplink_hz(),
-            .tx_gain_db = radio.tx_gain_db.value_or(0)};
+    radio::RadioConfig config = radio.config(radio.downlink_hz(), radio.uplink_hz());
+    config.device = with_id(radio.device, terminal);
+    config.transmits = transmits();
+    config.untimed = radio::Untimed::receive_only;
+    return config;
 }
 
 }  // namespace chipcell::ms

@@ -8,8 +8,6 @@ namespace {
 
 using namespace std::chrono_literals;
 
-constexpr auto radio_patience = 5s;
-
 std::deque<Station> open_stations(const Config& config, const air::FrameFormat& format) {
     std::deque<Station> stations;
     for (int i = 0; i < config.count; ++i) {
@@ -33,12 +31,33 @@ std::deque<RadioLoop> start_radio_loops(const air::FrameFormat& format, int thre
     return loops;
 }
 
-std::string air_problem(const Terminal::Totals& totals) {
-    if (!totals.locked) {
-        return "no frame found on the air; check the frequency and the gains";
+std::vector<radio::KeptRadio*> radios_of(std::deque<Station>& stations) {
+    std::vector<radio::KeptRadio*> radios(stations.size());
+    std::ranges::transform(stations, radios.begin(),
+                           [](Station& station) { return &station.radio; });
+    return radios;
+}
+
+/// How far a terminal has got on the air, and what stops it there.
+std::pair<std::string, std::string> stage_of(const radio::Health& radio,
+                                             const Terminal::Totals& totals) {
+    if (!radio.problem.empty()) {
+        return {"radio", runtime::printable(radio.problem)};
     }
-    return totals.hears_another_cell ? "the cell on the air is not the one that it attached to"
-                                     : "";
+    if (totals.locked) {
+        return totals.hears_another_cell
+                   ? std::pair{"attach", "the cell on the air is not the one that it attached to"}
+                   : std::pair{"receiving", ""};
+    }
+    const std::string input =
+        radio.peak > 0.98F ? "the input clips, so add attenuation"
+                           : fmt::format("the input peaks at {:.0f} dBFS with a gain of {:.0f} dB",
+                                         2 * to_db(radio.peak), radio.rx_gain_db);
+    if (totals.sees_starts) {
+        return {"header", "frames start, but their headers cannot be read; " + input};
+    }
+    return {"search",
+            "no frame found within 135 kHz of radio.frequency_hz at this sample rate; " + input};
 }
 
 }  // namespace
@@ -49,10 +68,10 @@ Host::Host(const Config& config, runtime::EventLoop& loop)
       ip_(config.ip, loop, config.first_id, config.count),
       stations_(open_stations(config, format_)),
       radio_loops_(start_radio_loops(format_, config.threads, stations_, reported_)),
+      keeper_(radios_of(stations_)),
       link_(config.base_station, format_, codebooks_, stations_, reported_, ip_),
       control_(config.control_address, *this) {
     loop.every(100ms, [this] { link_.tend(); });
-    loop.every(radio_patience, [this] { check_radios(); });
     runtime::log_info("{} terminals listen at {:g} MHz on {} threads; operators on {}",
                       stations_.size(), config.radio.downlink_hz() / 1e6, radio_loops_.size(),
                       config.control_address);
@@ -60,18 +79,9 @@ Host::Host(const Config& config, runtime::EventLoop& loop)
         runtime::log_warning(
             "receiving only: a real radio transmits only if radio.uplink_frequency_hz and "
             "radio.tx_gain_db are both given");
-    }
-}
-
-void Host::check_radios() {
-    const std::scoped_lock lock(totals_reader_);
-    std::uint64_t samples = 0;
-    for (Station& station : stations_) {
-        samples += station.terminal.totals().samples;
-    }
-    if (std::exchange(samples_checked_, samples) == samples) {
-        throw std::runtime_error(
-            fmt::format("no radio has delivered samples for {} s", radio_patience.count()));
+    } else if (config.transmit && !stations_[0].transmits) {
+        runtime::log_warning(
+            "receiving only: this radio cannot send timed bursts while it receives");
     }
 }
 
@@ -89,7 +99,11 @@ void Host::describe(v1::Status& status) {
         terminal.set_name(station.name);
         terminal.set_attached(link_problem.empty());
         terminal.set_locked(totals.locked);
-        terminal.set_problem(link_problem.empty() ? air_problem(totals) : link_problem);
+        const auto [stage, problem] = stage_of(station.radio.health(), totals);
+        terminal.set_stage(problem.empty() && !link_problem.empty() ? "attach" : stage);
+        terminal.set_problem(problem + (problem.empty() || link_problem.empty() ? "" : "; and: ") +
+                             link_problem);
+        link::describe_radio(station.radio, *terminal.mutable_radio());
         terminal.set_snr_db(totals.snr_db);
         terminal.set_carrier_offset_hz(totals.carrier_offset_hz);
         terminal.set_frames(totals.frames);
@@ -109,9 +123,19 @@ void Host::describe(v1::Status& status) {
     }
 }
 
-link::Inbox* Host::inbox(std::uint32_t terminal) {
+Station* Host::station_of(std::uint32_t terminal) {
     const std::size_t index = terminal - stations_.front().id;
-    return index < stations_.size() ? &stations_[index].inbox : nullptr;
+    return index < stations_.size() ? &stations_[index] : nullptr;
+}
+
+link::Inbox* Host::inbox(std::uint32_t terminal) {
+    Station* const station = station_of(terminal);
+    return station != nullptr ? &station->inbox : nullptr;
+}
+
+radio::KeptRadio* Host::radio_of(std::uint32_t terminal) {
+    Station* const station = terminal == 0 ? &stations_.front() : station_of(terminal);
+    return station != nullptr ? &station->radio : nullptr;
 }
 
 }  // namespace chipcell::ms

@@ -10,7 +10,7 @@ namespace chipcell::ms {
 /// The whole daemon: its terminals receive from construction to destruction.
 class Host final : private link::Controlled {
 public:
-    /// `loop` runs its housekeeping, and throws from run() if all radios die.
+    /// `loop` runs its housekeeping.
     Host(const Config& config, runtime::EventLoop& loop);
 
 private:
@@ -19,17 +19,18 @@ private:
     std::shared_ptr<link::Outbox> outbox(std::uint32_t terminal) override {
         return link_.outbox(terminal);
     }
+    radio::KeptRadio* radio_of(std::uint32_t terminal) override;
 
-    void check_radios();
+    Station* station_of(std::uint32_t terminal);
 
     const air::FrameFormat format_;
     const feedback::Codebooks codebooks_;
     link::IpService ip_;
     std::deque<Station> stations_;
     std::mutex totals_reader_;
-    std::uint64_t samples_checked_ = 0;
     runtime::Doorbell reported_;
     std::deque<RadioLoop> radio_loops_;
+    radio::Keeper keeper_;
     LinkClient link_;
     link::ControlServer control_;
 };

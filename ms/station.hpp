@@ -3,6 +3,7 @@
 #include "link/inbox.hpp"
 #include "ms/config.hpp"
 #include "ms/terminal.hpp"
+#include "radio/kept_radio.hpp"
 
 namespace chipcell::ms {
 
@@ -11,24 +12,24 @@ struct Station {
     Station(const Config& config, const air::FrameFormat& format, int terminal_id)
         : id(terminal_id),
           name(config.name_of(terminal_id)),
-          transmits(config.transmits()),
           receiver{terminal_id, config.receiver.dense, config.receiver.cdm},
-          radio(radio::open_radio(config.radio_of(terminal_id))),
+          radio(config.radio_of(terminal_id), config.radio.gain_control),
+          transmits(radio.mode() == radio::Mode::timed),
           terminal(format, terminal_id, transmitter(config)) {}
 
     const int id;
     const std::string name;
-    const bool transmits;
     const waveform::ReceiverOptions receiver;
     link::Inbox inbox;
-    radio::Radio radio;
+    radio::KeptRadio radio;
+    const bool transmits;
     Terminal terminal;
 
 private:
     Terminal::Transmitter transmitter(const Config& config) {
         const auto send = [this](std::span<const Complex> burst, Ticks time) {
-            const bool written = radio.write(burst, time) == radio::WriteStatus::ok;
-            return radio.poll_tx_events().late == 0 && written;
+            const bool written = radio.write(burst, time, true) == radio::WriteStatus::ok;
+            return radio.take_late_bursts() == 0 && written;
         };
         return transmits ? Terminal::Transmitter{send, config.radio.uplink_hz() /
                                                            config.radio.downlink_hz()}

@@ -15,7 +15,6 @@ bool Terminal::advance(int count, Ticks time, Clock::time_point now,
                        Workspace& workspace) noexcept {
     if (count > 0) {
         frames_.commit(count, time);
-        totals_.samples += count;
     }
     attachment_.refresh();
     Attachment* const attachment = attachment_.latest().get();
@@ -145,6 +144,7 @@ bool Terminal::report_if_due(Attachment& attachment) const noexcept {
 
 void Terminal::publish_totals() noexcept {
     totals_.locked = frames_.locked();
+    totals_.sees_starts = frames_.sees_starts();
     totals_.carrier_offset_hz = static_cast<float>(frames_.offsets().carrier_hz);
     totals_.missed_frames = frames_.missed_frames();
     totals_.gaps = frames_.gaps();

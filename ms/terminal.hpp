@@ -35,10 +35,10 @@ public:
     /// control.proto describes these.
     struct Totals {
         bool locked = false;
+        bool sees_starts = false;
         bool hears_another_cell = false;
         float snr_db = 0;
         float carrier_offset_hz = 0;
-        std::uint64_t samples = 0;
         std::uint64_t frames = 0;
         std::uint64_t missed_frames = 0;
         std::uint64_t ungranted_frames = 0;

@@ -38,6 +38,8 @@ void FrameBuilder::put_pilots(int antenna) noexcept {
         }
         modulate(symbol, antenna);
     }
+    // Some radios hold a burst's last sample as a carrier. No receiver's window needs this one.
+    samples_[(antenna + 1) * format_.frame_samples() - 1] = 0;
 }
 
 void FrameBuilder::put_data(int index, std::span<const Complex> values, int antenna) noexcept {

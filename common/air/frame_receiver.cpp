@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "dsp/kernels.hpp"
+
 namespace chipcell::air {
 namespace {
 
@@ -12,6 +14,7 @@ constexpr int max_misses = 32;
 constexpr int carrier_memory = 4;
 constexpr int drift_memory = 32;
 constexpr int timing_memory = 16;
+constexpr int dc_memory = 64;
 
 }  // namespace
 
@@ -37,7 +40,7 @@ void FrameReceiver::commit(int count, Ticks time) noexcept {
         gaps_ += started_ ? 1 : 0;
         started_ = true;
         std::copy_n(buffer_.begin() + filled_, filled_ > 0 ? count : 0, buffer_.begin());
-        buffer_start_ = time;
+        buffer_start_ = clean_until_ = time;
         filled_ = 0;
         locked_ = locked_ && time > expected;
         while (locked_ && position_ < time) {
@@ -59,12 +62,15 @@ const ReceivedFrame* FrameReceiver::next() noexcept {
     const int length = format_.frame_samples();
     for (;;) {
         const auto samples = samples_from(position_);
-        if (std::ssize(samples) < (locked_ ? length : 2 * (length + format_.symbol_samples()))) {
+        const int needed = locked_ ? length : 2 * (length + format_.symbol_samples());
+        if (std::ssize(samples) < needed) {
             return nullptr;
         }
+        remove_dc(position_ + needed);
         if (!locked_) {
             search();
         } else if (demodulator_.demodulate(samples.first(length), offsets_)) {
+            last_start_ = position_;
             follow(demodulator_.residual());
             step_to_next_frame();
             return &demodulator_.frame();
@@ -79,11 +85,32 @@ Ticks FrameReceiver::predict_start(int count, double advance) const noexcept {
            std::llround(offsets_.timing + (count - 1) * offsets_.drift - advance);
 }
 
+// Under a carrier offset, a receiver's DC would land on a data subcarrier.
+void FrameReceiver::remove_dc(Ticks end) noexcept {
+    const Ticks first = std::max(clean_until_, position_);
+    if (end <= first) {
+        return;
+    }
+    const auto fresh = std::span(buffer_).subspan(first - buffer_start_, end - first);
+    const Complex sum = dsp::subtract(dc_, fresh);
+    if (std::isfinite(power_of(sum))) {
+        const bool is_first = dc_samples_ == 0;
+        dc_samples_ =
+            std::min(dc_samples_ + end - first, Ticks{dc_memory} * format_.frame_samples());
+        dc_ += sum / static_cast<float>(dc_samples_);
+        if (is_first) {
+            dsp::subtract(dc_, fresh);
+        }
+    }
+    clean_until_ = end;
+}
+
 void FrameReceiver::search() noexcept {
     const int length = format_.frame_samples();
     const Ticks first = position_ + format_.symbol_samples();  // room to move the start back
     position_ += length;
     const auto candidate = acquisition_.search(samples_from(first));
+    searches_since_start_ = candidate ? 0 : searches_since_start_ + (sees_starts() ? 1 : 0);
     if (!candidate) {
         return;
     }
@@ -91,6 +118,9 @@ void FrameReceiver::search() noexcept {
     Ticks start = first + candidate->start;
     Offsets offsets{.carrier_hz = candidate->carrier_offset_hz};
     demodulator_.demodulate(samples_from(start).first(length), offsets);
+    if (!std::isfinite(demodulator_.residual().carrier_hz)) {
+        return;
+    }
     start += std::lround(demodulator_.residual().timing);
     offsets.carrier_hz += demodulator_.residual().carrier_hz;
     if (demodulator_.demodulate(samples_from(start).first(length), offsets)) {

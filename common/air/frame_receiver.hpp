@@ -25,6 +25,10 @@ public:
     Ticks predict_start(int count, double advance) const noexcept;
 
     bool locked() const { return locked_; }
+    /// While searching: whether something like a frame's start was seen lately, but no good header.
+    bool sees_starts() const { return searches_since_start_ < 16; }
+    /// Where the last frame started.
+    Ticks last_start() const { return last_start_; }
     const Offsets& offsets() const { return offsets_; }
     /// Frames that were due while locked, and whose header failed or that fell into a gap.
     std::uint64_t missed_frames() const { return missed_frames_; }
@@ -32,6 +36,7 @@ public:
 
 private:
     std::span<const Complex> samples_from(Ticks time) const noexcept;
+    void remove_dc(Ticks end) noexcept;
     void search() noexcept;
     void follow(const Offsets& residual) noexcept;
     void miss() noexcept;
@@ -46,7 +51,13 @@ private:
     int filled_ = 0;
     bool started_ = false;
 
+    Ticks clean_until_ = 0;  ///< DC is removed up to here
+    Complex dc_;
+    Ticks dc_samples_ = 0;
+
     Ticks position_ = 0;  ///< of the next frame when locked, and of the next search when not
+    Ticks last_start_ = 0;
+    int searches_since_start_ = 16;
     bool locked_ = false;
     Offsets offsets_;
     int frames_followed_ = 0;

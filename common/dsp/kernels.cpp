@@ -154,6 +154,21 @@ void correlate(const Complex* a, const Complex* b, std::size_t count, Complex* r
     }
 }
 
+void subtract(Complex offset, Complex* values, std::size_t count, Complex* result) {
+    const Pairs offsets = repeat(offset);
+    Pairs sums = repeat({});
+    std::size_t i = 0;
+    for (; i + width <= count; i += width) {
+        const Pairs rest = load(values + i) - offsets;
+        store(rest, values + i);
+        sums = sums + rest;
+    }
+    store_sum(d, sums, result);
+    for (; i < count; ++i) {
+        *result += values[i] -= offset;
+    }
+}
+
 float energy(const Complex* in, std::size_t count) {
     const float* values = floats(in);
     Vector sums = hn::Zero(d);
@@ -199,6 +214,7 @@ HWY_EXPORT(scale);
 HWY_EXPORT(rotate);
 HWY_EXPORT(accumulate);
 HWY_EXPORT(correlate);
+HWY_EXPORT(subtract);
 HWY_EXPORT(energy);
 HWY_EXPORT(peak);
 HWY_EXPORT(target_name);
@@ -233,6 +249,12 @@ void accumulate(std::span<const Complex> in, Complex gain, std::span<Complex> su
 Complex correlate(std::span<const Complex> a, std::span<const Complex> b) noexcept {
     Complex result;
     HWY_DYNAMIC_DISPATCH(correlate)(a.data(), b.data(), a.size(), &result);
+    return result;
+}
+
+Complex subtract(Complex offset, std::span<Complex> values) noexcept {
+    Complex result;
+    HWY_DYNAMIC_DISPATCH(subtract)(offset, values.data(), values.size(), &result);
     return result;
 }
 

@@ -33,6 +33,9 @@ void accumulate(std::span<const Complex> in, Complex gain, std::span<Complex> su
 /// Σ a[i]·conj(b[i]).
 Complex correlate(std::span<const Complex> a, std::span<const Complex> b) noexcept;
 
+/// values[i] −= offset. Returns the sum of what is left.
+Complex subtract(Complex offset, std::span<Complex> values) noexcept;
+
 /// The radians by which the phase of `in` advances from one value to the next, if it makes fewer
 /// than three turns over the whole span.
 double phase_slope(std::span<const Complex> in) noexcept;

@@ -5,7 +5,7 @@ chipcell_library(emulator
     PRIVATE fmt::fmt)
 
 # The SoapySDR module. SoapySDR loads every library in a folder, so it has one to itself.
-add_library(chipcell_module MODULE device.cpp)
+add_library(chipcell_module MODULE device.cpp streams.cpp)
 target_link_libraries(chipcell_module PRIVATE chipcell_emulator SoapySDR fmt::fmt)
 target_link_options(chipcell_module PRIVATE LINKER:--exclude-libs,ALL)
 set_target_properties(chipcell_module PROPERTIES

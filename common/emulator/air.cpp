@@ -1,5 +1,6 @@
 #include "emulator/air.hpp"
 
+#include <algorithm>
 #include <vector>
 
 #include "emulator/air_clock.hpp"
@@ -8,6 +9,33 @@ namespace chipcell::emulator {
 
 Air::Air(const std::string& name, const AirConfig& config)
     : air_(name, config, SharedAir::Mode::create) {}
+
+Air::Air(const std::string& name) : air_(name, {}, SharedAir::Mode::join) {}
+
+std::vector<int> Air::live_nodes() const {
+    std::vector<int> nodes;
+    for (int node = 0; node <= air_.state().highest_node; ++node) {
+        if (air_.is_alive(node)) {
+            nodes.push_back(node);
+        }
+    }
+    return nodes;
+}
+
+void Air::start_fault(int node, Fault fault, double seconds) {
+    const double ticks = std::clamp<double>(seconds * config().sample_rate, 0, Faults::for_ever);
+    air_.state().nodes.at(node).faults.start(fault, now(), std::llround(ticks));
+}
+
+std::vector<Fault> Air::faults_of(int node) const {
+    std::vector<Fault> active;
+    for (std::size_t index = 0; index < fault_names.size(); ++index) {
+        if (air_.state().nodes[node].faults.until(static_cast<Fault>(index)) > now()) {
+            active.push_back(static_cast<Fault>(index));
+        }
+    }
+    return active;
+}
 
 std::string Air::device_arguments(int node) const {
     return "driver=chipcell,air=" + air_.name() + ",node=" + name_of_node(node);

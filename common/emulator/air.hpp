@@ -17,6 +17,18 @@ public:
     /// that name is in use.
     Air(const std::string& name, const AirConfig& config);
 
+    /// Controls an air that others have made, and leaves it to them. Throws if none is running.
+    explicit Air(const std::string& name);
+
+    const AirConfig& config() const { return air_.config(); }
+    /// Those that a live process has open.
+    std::vector<int> live_nodes() const;
+    Profile profile_of(int node) const { return air_.state().nodes[node].profile; }
+
+    /// For so many seconds of air time, which may be infinite; 0 ends it.
+    void start_fault(int node, Fault fault, double seconds);
+    std::vector<Fault> faults_of(int node) const;
+
     /// The SoapySDR arguments that open a node: base_station, or a terminal's number.
     std::string device_arguments(int node) const;
 

@@ -5,6 +5,7 @@
 
 #include "dsp/types.hpp"
 #include "emulator/config.hpp"
+#include "emulator/faults.hpp"
 
 /// What the members of an air share. Any of them may die between two instructions, so every
 /// change is a single atomic store. Air time is the base station's clock, from 0 at creation.
@@ -63,11 +64,13 @@ struct alignas(64) NodeState {
     std::atomic<unsigned> tx_antennas = 0;  ///< A bit for each that has sent.
     NodeClock clock;
     Published<LinkState> link;  ///< To the base station.
+    std::atomic<Profile> profile{};
+    Faults faults;
 };
 
 struct AirState {
     /// Raise it with any change to this file or to SampleRing's layout.
-    static constexpr std::uint64_t current_layout = 2;
+    static constexpr std::uint64_t current_layout = 3;
 
     std::uint64_t layout = current_layout;
     AirConfig config;

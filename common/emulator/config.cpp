@@ -6,6 +6,7 @@
 #include <charconv>
 #include <optional>
 #include <stdexcept>
+#include <vector>
 
 namespace chipcell::emulator {
 namespace {
@@ -27,22 +28,34 @@ constexpr Range doppler{"doppler_hz", 0, 1000};
 constexpr Range path_loss{"path_loss_db", -100, 300};
 constexpr Range delay{"delay_us", 0, 2000};
 
+constexpr double none_db = channel::FrontEnd::none_db;
+
 struct Option {
     Range range;
-    double AirConfig::*member;
+    double* value;
 };
 
-constexpr std::array<Option, 9> options{{
-    {{"sample_rate", 1e5, channel::max_sample_rate}, &AirConfig::sample_rate},
-    {doppler, &AirConfig::doppler_hz},
-    {{"ppm", 0, 200}, &AirConfig::ppm},
-    {{"noise_dbfs", -200, 0}, &AirConfig::noise_dbfs},
-    {path_loss, &AirConfig::path_loss_db},
-    {{"path_loss_spread_db", 0, path_loss.high}, &AirConfig::path_loss_spread_db},
-    {delay, &AirConfig::delay_us},
-    {{"delay_spread_us", 0, delay.high}, &AirConfig::delay_spread_us},
-    {{"amplifier_dbfs", -100, AirConfig::linear_dbfs}, &AirConfig::amplifier_dbfs},
-}};
+std::vector<Option> options_of(AirConfig& config) {
+    return {{{"sample_rate", 1e5, channel::max_sample_rate}, &config.sample_rate},
+            {doppler, &config.doppler_hz},
+            {{"ppm", 0, 200}, &config.ppm},
+            {{"noise_dbfs", -200, 0}, &config.noise_dbfs},
+            {path_loss, &config.path_loss_db},
+            {{"path_loss_spread_db", 0, path_loss.high}, &config.path_loss_spread_db},
+            {delay, &config.delay_us},
+            {{"delay_spread_us", 0, delay.high}, &config.delay_spread_us},
+            {{"amplifier_dbfs", -100, AirConfig::linear_dbfs}, &config.amplifier_dbfs},
+            {{"converter_bits", 0, 16}, &config.front_end.converter_bits},
+            {{"dc_dbfs", none_db, 0}, &config.front_end.dc_dbfs},
+            {{"leakage_dbfs", none_db, 0}, &config.front_end.leakage_dbfs},
+            {{"image_db", none_db, -10}, &config.front_end.image_db},
+            {{"phase_noise_deg", 0, 10}, &config.front_end.phase_noise_deg},
+            {{"tx_delay_samples", 0, 200}, &config.tx_delay_samples}};
+}
+
+std::vector<Option> options_of(LinkConfig& link) {
+    return {{doppler, &link.doppler_hz}, {path_loss, &link.path_loss_db}, {delay, &link.delay_us}};
+}
 
 template <typename Number>
 std::optional<Number> to_number(std::string_view text) {
@@ -73,11 +86,27 @@ Enum parse_name(std::string_view key, std::string_view text,
     return static_cast<Enum>(found - names.begin());
 }
 
+/// `known` lists the keys that are not numbers.
+void set_number(const std::vector<Option>& options, std::string_view key, std::string_view text,
+                std::string known) {
+    for (const Option& option : options) {
+        if (option.range.key == key) {
+            const auto number = parse_number<double>(key, text);
+            option.range.check(number);
+            *option.value = number;
+            return;
+        }
+        known += fmt::format(", {}", option.range.key);
+    }
+    throw std::invalid_argument(fmt::format("unknown argument \"{}\"; use one of: {}", key, known));
+}
+
 }  // namespace
 
 void check(const AirConfig& config) {
-    for (const Option& option : options) {
-        option.range.check(config.*option.member);
+    AirConfig copy = config;
+    for (const Option& option : options_of(copy)) {
+        option.range.check(*option.value);
     }
     Range{"path_loss_db + path_loss_spread_db", path_loss.low, path_loss.high}.check(
         config.path_loss_db + config.path_loss_spread_db);
@@ -110,18 +139,31 @@ void set_option(AirConfig& config, std::string_view key, std::string_view value)
         config.channel = parse_name<channel::Profile>(key, value, channel::profile_names);
     } else if (key == "seed") {
         config.seed = parse_number<std::uint64_t>(key, value);
+    } else if (key == "front_end") {
+        config.front_end =
+            channel::front_ends[parse_name<int>(key, value, channel::front_end_names)];
+    } else if (key == "bs_profile" || key == "terminal_profile") {
+        (key == "bs_profile" ? config.bs_profile : config.terminal_profile) = parse_profile(value);
     } else {
-        std::string known = "clock, channel, seed";
-        for (const Option& option : options) {
-            if (option.range.key == key) {
-                config.*option.member = parse_number<double>(key, value);
-                return;
-            }
-            known += fmt::format(", {}", option.range.key);
-        }
-        throw std::invalid_argument(
-            fmt::format("unknown argument \"{}\"; an air takes: {}", key, known));
+        set_number(options_of(config), key, value,
+                   "clock, channel, seed, front_end, bs_profile, terminal_profile");
     }
+}
+
+void set_option(LinkConfig& link, std::string_view key, std::string_view value) {
+    if (key == "channel") {
+        link.channel = parse_name<channel::Profile>(key, value, channel::profile_names);
+    } else {
+        set_number(options_of(link), key, value, "channel");
+    }
+}
+
+Profile parse_profile(std::string_view text) {
+    return parse_name<Profile>("profile", text, profile_names);
+}
+
+Fault parse_fault(std::string_view text) {
+    return parse_name<Fault>("fault", text, fault_names);
 }
 
 int parse_node(std::string_view text) {

@@ -5,7 +5,10 @@
 #include <string>
 #include <string_view>
 
+#include "channel/front_end.hpp"
 #include "channel/profile.hpp"
+#include "emulator/faults.hpp"
+#include "emulator/profiles.hpp"
 
 namespace chipcell::emulator {
 
@@ -43,6 +46,11 @@ struct AirConfig {
     double delay_us = 0;
     double delay_spread_us = 0;           ///< A terminal is up to this much later.
     double amplifier_dbfs = linear_dbfs;  ///< Where every transmitter saturates.
+    channel::FrontEnd front_end{};        ///< If it is ideal, a node has its profile's.
+    double tx_delay_samples = 0;          ///< On top of the profile's.
+    /// For nodes that name none.
+    Profile bs_profile = Profile::ideal;
+    Profile terminal_profile = Profile::ideal;
 
     static constexpr double linear_dbfs = 20;
 
@@ -61,6 +69,10 @@ void check_air_name(std::string_view name);
 
 /// Sets the member called `key` from text, as in a device argument.
 void set_option(AirConfig& config, std::string_view key, std::string_view value);
+void set_option(LinkConfig& link, std::string_view key, std::string_view value);
+
+Profile parse_profile(std::string_view text);
+Fault parse_fault(std::string_view text);
 
 /// "bs" or a terminal's number.
 int parse_node(std::string_view text);

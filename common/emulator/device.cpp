@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <SoapySDR/ConverterRegistry.hpp>
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Formats.hpp>
 #include <SoapySDR/Logger.hpp>
@@ -12,9 +13,7 @@
 #include <set>
 #include <thread>
 
-#include "emulator/air_clock.hpp"
-#include "emulator/receiver.hpp"
-#include "emulator/transmitter.hpp"
+#include "emulator/streams.hpp"
 
 namespace chipcell::emulator {
 namespace {
@@ -24,16 +23,31 @@ using SoapySDR::Kwargs;
 using SoapySDR::Stream;
 
 constexpr double default_frequency_hz = 915e6;
-constexpr double max_frequency_hz = 100e9;
+
+/// What a 100 MHz clock makes of 7.68 MS/s.
+constexpr double rate_rounding = 100 / 13.0 / 7.68;
 
 /// `config` with the arguments that describe an air applied to it.
 AirConfig with_arguments(AirConfig config, const Kwargs& arguments) {
+    static const std::set<std::string> others{"driver",  "label", "air",      "node",
+                                              "profile", "fault", "front_end"};
+    if (arguments.contains("front_end")) {  // first, since other arguments refine it
+        set_option(config, "front_end", arguments.at("front_end"));
+    }
     for (const auto& [key, value] : arguments) {
-        if (key != "driver" && key != "label" && key != "air" && key != "node") {
+        if (!others.contains(key)) {
             set_option(config, key, value);
         }
     }
     return config;
+}
+
+Profile profile_of(const Kwargs& arguments, const AirConfig& config) {
+    if (arguments.contains("profile")) {
+        return parse_profile(arguments.at("profile"));
+    }
+    return parse_node(arguments.at("node")) == base_station ? config.bs_profile
+                                                            : config.terminal_profile;
 }
 
 /// Spends a streaming call's timeout in naps.
@@ -66,114 +80,194 @@ private:
 class Device final : public SoapySDR::Device {
 public:
     explicit Device(const Kwargs& arguments)
-        : node_(parse_node(arguments.at("node"))),
-          air_(arguments.at("air"), with_arguments({}, arguments), SharedAir::Mode::join_or_create),
-          rate_(air_.config().sample_rate) {
+        : air_(arguments.at("air"), with_arguments({}, arguments), SharedAir::Mode::join_or_create),
+          profile_(profile_of(arguments, air_.config())),
+          node_(air_, parse_node(arguments.at("node")), profile_),
+          rate_(air_.config().sample_rate),
+          unplugging_(node_, Fault::unplugged) {
         const AirConfig wanted = with_arguments(air_.config(), arguments);
         check_rate(wanted.sample_rate);
-        air_.claim(node_);
+        air_.claim(node_.number);
+        node_.state.profile = profile_;
+        if (arguments.contains("fault")) {
+            node_.state.faults.start(parse_fault(arguments.at("fault")), air_time(air_),
+                                     Faults::for_ever);
+        }
+        if (node_.has(Fault::unplugged)) {
+            throw std::runtime_error("the device is unplugged");
+        }
         if (wanted != air_.config()) {
             SoapySDR::log(
                 SOAPY_SDR_WARNING,
                 fmt::format("air \"{}\" exists with other settings, and keeps them", air_.name()));
+        }
+        for (const int direction : {SOAPY_SDR_TX, SOAPY_SDR_RX}) {
+            sides_[direction].gain_db = gain_of(direction).unity_db;
         }
     }
 
     std::string getDriverKey() const override { return "chipcell"; }
     std::string getHardwareKey() const override { return "emulator"; }
     Kwargs getHardwareInfo() const override {
-        return {{"air", air_.name()}, {"node", name_of_node(node_)}};
+        return {{"air", air_.name()},
+                {"node", name_of_node(node_.number)},
+                {"profile", std::string(profile_names[static_cast<int>(profile_)])}};
     }
-    size_t getNumChannels(int /*direction*/) const override { return antennas_of(node_); }
-    bool getFullDuplex(int /*direction*/, size_t /*channel*/) const override { return true; }
+    size_t getNumChannels(int direction) const override {
+        return std::min(antennas_of(node_.number), direction == SOAPY_SDR_RX
+                                                       ? node_.profile.rx_channels
+                                                       : node_.profile.tx_channels);
+    }
+    bool getFullDuplex(int /*direction*/, size_t /*channel*/) const override {
+        return node_.profile.full_duplex;
+    }
 
     void setSampleRate(int /*direction*/, size_t /*channel*/, double rate) override {
+        if (rate > node_.profile.max_sample_rate) {
+            throw std::invalid_argument(
+                fmt::format("it takes at most {} samples/s", node_.profile.max_sample_rate));
+        }
         check_rate(rate);
     }
-    double getSampleRate(int /*direction*/, size_t /*channel*/) const override { return rate_; }
+    double getSampleRate(int /*direction*/, size_t /*channel*/) const override {
+        return node_.has(Fault::rounded_rate) ? std::round(rate_ * rate_rounding) : rate_;
+    }
     std::vector<double> listSampleRates(int /*direction*/, size_t /*channel*/) const override {
         return {rate_};
     }
 
-    // SoapySDR builds the calls for the overall frequency on those for its one component.
+    // SoapySDR builds the calls for the overall frequency on those for its components.
+    // All channels of a direction share them.
     std::vector<std::string> listFrequencies(int /*direction*/, size_t /*channel*/) const override {
-        return {"RF"};
+        return node_.profile.has_lo_offset ? std::vector<std::string>{"RF", "BB"}
+                                           : std::vector<std::string>{"RF"};
     }
-    void setFrequency(int direction, size_t /*channel*/, const std::string& /*name*/,
-                      double frequency_hz, const Kwargs& /*arguments*/) override {
-        if (!(frequency_hz >= 0 && frequency_hz <= max_frequency_hz)) {
-            throw std::invalid_argument(fmt::format(
-                "frequency {} Hz is out of range; use 0 to {:g}", frequency_hz, max_frequency_hz));
+    void setFrequency(int direction, size_t channel, const std::string& name, double frequency_hz,
+                      const Kwargs& /*arguments*/) override {
+        const SoapySDR::Range range = getFrequencyRange(direction, channel, name)[0];
+        if (!(frequency_hz >= range.minimum() && frequency_hz <= range.maximum())) {
+            throw std::invalid_argument(
+                fmt::format("frequency {} Hz is out of range; use {:g} to {:g}", frequency_hz,
+                            range.minimum(), range.maximum()));
         }
-        sides_.at(direction).frequency_hz = frequency_hz;
+        (name == "BB" ? sides_.at(direction).shift_hz : sides_.at(direction).lo_hz) = frequency_hz;
     }
-    double getFrequency(int direction, size_t /*channel*/,
-                        const std::string& /*name*/) const override {
-        return sides_.at(direction).frequency_hz;
+    double getFrequency(int direction, size_t /*channel*/, const std::string& name) const override {
+        return name == "BB" ? sides_.at(direction).shift_hz : sides_.at(direction).lo_hz;
     }
     SoapySDR::RangeList getFrequencyRange(int /*direction*/, size_t /*channel*/,
-                                          const std::string& /*name*/) const override {
-        return {{0, max_frequency_hz}};
+                                          const std::string& name) const override {
+        return {name == "BB" ? SoapySDR::Range(-30.72e6, 30.72e6)
+                             : SoapySDR::Range(node_.profile.min_frequency_hz,
+                                               node_.profile.max_frequency_hz)};
+    }
+    SoapySDR::RangeList getFrequencyRange(int direction, size_t channel) const override {
+        return getFrequencyRange(direction, channel, "RF");
     }
 
-    bool hasHardwareTime(const std::string& what) const override { return what.empty(); }
+    std::vector<std::string> listGains(int /*direction*/, size_t /*channel*/) const override {
+        return {"PGA"};
+    }
+    void setGain(int direction, size_t channel, const std::string& /*name*/,
+                 double gain_db) override {
+        setGain(direction, channel, gain_db);
+    }
+    double getGain(int direction, size_t channel, const std::string& /*name*/) const override {
+        return getGain(direction, channel);
+    }
+    SoapySDR::Range getGainRange(int direction, size_t channel,
+                                 const std::string& /*name*/) const override {
+        return getGainRange(direction, channel);
+    }
+    void setGain(int direction, size_t /*channel*/, double gain_db) override {
+        const DriverProfile::Gain& range = gain_of(direction);
+        Side& side = sides_.at(direction);
+        side.gain_db = std::clamp(gain_db, range.min_db, range.max_db);
+        side.gain = static_cast<float>(from_db((side.gain_db - range.unity_db) / 2));
+    }
+    double getGain(int direction, size_t /*channel*/) const override {
+        return sides_.at(direction).gain_db;
+    }
+    SoapySDR::Range getGainRange(int direction, size_t /*channel*/) const override {
+        return {gain_of(direction).min_db, gain_of(direction).max_db};
+    }
+
+    bool hasHardwareTime(const std::string& what) const override {
+        return what.empty() && node_.profile.has_time;
+    }
     long long getHardwareTime(const std::string& /*what*/) const override {
-        return SoapySDR::ticksToTimeNs(air_.state().nodes[node_].clock.from_air(air_time(air_)),
-                                       rate_);
+        return node_.profile.has_time ? SoapySDR::ticksToTimeNs(node_.now(), rate_) : 0;
     }
 
-    std::vector<std::string> getStreamFormats(int /*direction*/,
-                                              size_t /*channel*/) const override {
-        return {SOAPY_SDR_CF32};
+    std::vector<std::string> getStreamFormats(int direction, size_t /*channel*/) const override {
+        return direction == SOAPY_SDR_TX
+                   ? std::vector<std::string>{SOAPY_SDR_CF32}
+                   : std::vector<std::string>{SOAPY_SDR_CF32, SOAPY_SDR_CS16, SOAPY_SDR_CS8};
     }
-    std::string getNativeStreamFormat(int /*direction*/, size_t /*channel*/,
+    std::string getNativeStreamFormat(int direction, size_t /*channel*/,
                                       double& full_scale) const override {
-        full_scale = 1;
-        return SOAPY_SDR_CF32;
+        const double bits = direction == SOAPY_SDR_RX ? node_.front_end.converter_bits : 0;
+        full_scale = bits == 0 ? 1 : bits <= 8 ? 128 : 32768;
+        return bits == 0 ? SOAPY_SDR_CF32 : bits <= 8 ? SOAPY_SDR_CS8 : SOAPY_SDR_CS16;
     }
-    size_t getStreamMTU(Stream* /*stream*/) const override { return air_.millisecond(); }
+    size_t getStreamMTU(Stream* stream) const override {
+        return reinterpret_cast<Side*>(stream)->mtu;
+    }
 
     Stream* setupStream(int direction, const std::string& format,
-                        const std::vector<size_t>& channels, const Kwargs& /*arguments*/) override {
+                        const std::vector<size_t>& channels, const Kwargs& arguments) override {
         const auto antennas = channels.empty() ? std::vector<size_t>{0} : channels;
         const std::set distinct(antennas.begin(), antennas.end());
-        if (format != SOAPY_SDR_CF32 || distinct.size() != antennas.size() ||
+        const auto formats = getStreamFormats(direction, 0);
+        if (std::ranges::count(formats, format) == 0 || distinct.size() != antennas.size() ||
             *distinct.rbegin() >= getNumChannels(direction)) {
             throw std::invalid_argument(
-                fmt::format("this node streams only CF32, on different channels from 0 to {}",
-                            getNumChannels(direction) - 1));
+                fmt::format("this node streams {} that way, on any of {} channels",
+                            fmt::join(formats, " or "), getNumChannels(direction)));
+        }
+        if (direction == SOAPY_SDR_TX ? tx_.has_value() : rx_.has_value()) {
+            // SoapySDR shares one device among a process's users of a node.
+            throw std::runtime_error(fmt::format("node {} of air \"{}\" is in use by this process",
+                                                 name_of_node(node_.number), air_.name()));
         }
         Side& side = sides_.at(direction);
-        if (side.is_open) {  // SoapySDR shares one device among a process's users of a node.
-            throw std::runtime_error(fmt::format("node {} of air \"{}\" is in use by this process",
-                                                 name_of_node(node_), air_.name()));
+        side.channels = antennas.size();
+        side.mtu = node_.profile.mtu > 0 ? node_.profile.mtu : air_.millisecond();
+        if (profile_ == Profile::rtlsdr && arguments.contains("bufflen")) {  // in bytes
+            side.mtu = std::clamp(std::stoi(arguments.at("bufflen")) / 2, 256, 1 << 20);
         }
         if (direction == SOAPY_SDR_TX) {
-            transmitter_.emplace(air_, node_, antennas);
+            tx_.emplace(node_, antennas, side.mtu);
+        } else {
+            narrow_ = format == SOAPY_SDR_CF32
+                          ? nullptr
+                          : SoapySDR::ConverterRegistry::getFunction(SOAPY_SDR_CF32, format);
+            wide_.resize(narrow_ != nullptr ? side.channels * side.mtu : 0);
+            rx_.emplace(node_, antennas, side.mtu);
         }
-        side.antennas = antennas;
-        side.is_open = true;
         return handle(direction);
     }
 
     void closeStream(Stream* stream) override {
-        deactivateStream(stream, 0, 0);
-        reinterpret_cast<Side*>(stream)->is_open = false;
+        stream == handle(SOAPY_SDR_TX) ? tx_.reset() : rx_.reset();
     }
 
     int activateStream(Stream* stream, int flags, long long /*time_ns*/, size_t count) override {
         if (flags != 0 || count != 0) {
             return SOAPY_SDR_NOT_SUPPORTED;
         }
-        if (stream == handle(SOAPY_SDR_RX) && !receiver_) {
-            receiver_.emplace(air_, node_, sides_[SOAPY_SDR_RX].antennas);
+        if (is_gone()) {
+            return SOAPY_SDR_STREAM_ERROR;
+        }
+        if (stream == handle(SOAPY_SDR_RX)) {
+            rx_->activate();
         }
         return 0;
     }
 
     int deactivateStream(Stream* stream, int /*flags*/, long long /*time_ns*/) override {
         if (stream == handle(SOAPY_SDR_RX)) {
-            receiver_.reset();
+            rx_->deactivate();
         }
         return 0;
     }
@@ -183,74 +277,102 @@ public:
         if (stream != handle(SOAPY_SDR_RX)) {
             return SOAPY_SDR_NOT_SUPPORTED;
         }
-        flags = 0;
-        Receiver::Result result{.wait = air_.millisecond()};
-        Patience patience(timeout_us);
-        do {
-            if (receiver_) {
-                result = receiver_->read(buffers, static_cast<Ticks>(count),
-                                         sides_[SOAPY_SDR_RX].frequency_hz);
-            }
-            if (result.overflow) {
-                return SOAPY_SDR_OVERFLOW;
-            }
-            if (result.count > 0) {
-                flags = SOAPY_SDR_HAS_TIME;
-                time_ns = SoapySDR::ticksToTimeNs(result.time, rate_);
-                return result.count;
-            }
-        } while (patience.nap(result.wait / rate_));
-        return SOAPY_SDR_TIMEOUT;
+        const Side& side = sides_[SOAPY_SDR_RX];
+        std::array<void*, max_antennas> targets{};
+        for (size_t i = 0; i < side.channels; ++i) {
+            targets[i] = narrow_ != nullptr ? &wide_[i * side.mtu] : buffers[i];
+        }
+        const auto size =
+            static_cast<Ticks>(narrow_ != nullptr ? std::min<size_t>(count, side.mtu) : count);
+        if (is_gone() || node_.has(Fault::exceptions)) {
+            rx_->deactivate();  // or a lockstep clock would wait for this node
+        }
+        const Answer answer =
+            persist(timeout_us, [&] { return rx_->read(targets.data(), size, side.tuning()); });
+        for (size_t i = 0; i < side.channels && narrow_ != nullptr && answer.code > 0; ++i) {
+            narrow_(targets[i], buffers[i], answer.code, 0.999);  // +1 itself would wrap round
+        }
+        flags = answer.time ? SOAPY_SDR_HAS_TIME : 0;
+        time_ns = SoapySDR::ticksToTimeNs(answer.time.value_or(0), rate_);
+        return answer.code;
     }
 
     int writeStream(Stream* stream, const void* const* buffers, size_t count, int& flags,
                     long long time_ns, long timeout_us) override {
-        if (stream != handle(SOAPY_SDR_TX) || !transmitter_) {
+        if (stream != handle(SOAPY_SDR_TX)) {
             return SOAPY_SDR_NOT_SUPPORTED;
         }
-        Transmitter::Burst burst{{buffers, sides_[SOAPY_SDR_TX].antennas.size()},
+        const Side& side = sides_[SOAPY_SDR_TX];
+        Transmitter::Burst burst{{buffers, side.channels},
                                  static_cast<Ticks>(count),
                                  {},
                                  (flags & SOAPY_SDR_END_BURST) != 0};
         if ((flags & SOAPY_SDR_HAS_TIME) != 0) {
             burst.time = SoapySDR::timeNsToTicks(time_ns, rate_);
         }
-        for (Patience patience(timeout_us);;) {
-            const auto result = transmitter_->write(burst, sides_[SOAPY_SDR_TX].frequency_hz);
-            if (result.wait == 0) {
-                return result.late ? SOAPY_SDR_TIME_ERROR : result.count;
-            }
-            if (!patience.nap(result.wait / rate_)) {
-                return SOAPY_SDR_TIMEOUT;
-            }
-        }
+        return persist(timeout_us, [&] { return tx_->write(burst, side.tuning()); }).code;
     }
 
     int readStreamStatus(Stream* stream, size_t& channel_mask, int& flags, long long& /*time_ns*/,
                          long timeout_us) override {
-        if (stream != handle(SOAPY_SDR_TX) || !transmitter_) {
-            return SOAPY_SDR_NOT_SUPPORTED;
-        }
         channel_mask = 1;
         flags = 0;
-        Patience patience(timeout_us);
-        do {
-            if (const auto event = transmitter_->take_event(); event != Transmitter::Event::none) {
-                return event == Transmitter::Event::late ? SOAPY_SDR_TIME_ERROR
-                                                         : SOAPY_SDR_UNDERFLOW;
-            }
-        } while (patience.nap(1e-3));
-        return SOAPY_SDR_TIMEOUT;
+        return persist(timeout_us,
+                       [&]() -> Answer {
+                           using enum Transmitter::Event;
+                           const auto event = stream == handle(SOAPY_SDR_TX) ? tx_->take_event()
+                                              : rx_->take_loss()             ? late
+                                                                             : none;
+                           return event == none ? Answer{.wait = air_.millisecond()}
+                                                : Answer{event == late ? SOAPY_SDR_TIME_ERROR
+                                                                       : SOAPY_SDR_UNDERFLOW};
+                       })
+            .code;
     }
 
 private:
     struct Side {
-        std::atomic<double> frequency_hz = default_frequency_hz;
-        bool is_open = false;
-        std::vector<size_t> antennas;
+        Tuning tuning() const noexcept { return {lo_hz + shift_hz, -shift_hz, gain}; }
+
+        std::atomic<double> lo_hz = default_frequency_hz;
+        std::atomic<double> shift_hz = 0;
+        std::atomic<float> gain = 1;
+        double gain_db = 0;
+        size_t channels = 0;
+        int mtu = 0;
     };
 
     Stream* handle(int direction) { return reinterpret_cast<Stream*>(&sides_[direction]); }
+
+    const DriverProfile::Gain& gain_of(int direction) const {
+        return direction == SOAPY_SDR_RX ? node_.profile.rx_gain : node_.profile.tx_gain;
+    }
+
+    /// A device that was unplugged stays dead until it is opened again.
+    bool is_gone() noexcept {
+        if (unplugging_.take() > 0) {
+            gone_ = true;
+        }
+        return gone_;
+    }
+
+    /// Tries a streaming call until it is answered, or its time is up.
+    template <typename Call>
+    Answer persist(long timeout_us, const Call& call) {
+        if (node_.has(Fault::exceptions)) {
+            throw std::runtime_error("the USB transfer failed");
+        }
+        for (Patience patience(timeout_us); !is_gone();) {
+            const Answer answer = call();
+            if (answer.wait == 0) {
+                return answer;
+            }
+            if (!patience.nap(static_cast<double>(answer.wait) / rate_)) {
+                return {SOAPY_SDR_TIMEOUT};
+            }
+        }
+        return {SOAPY_SDR_STREAM_ERROR};
+    }
 
     void check_rate(double rate) const {
         if (rate != rate_) {
@@ -261,12 +383,18 @@ private:
         }
     }
 
-    int node_;
     SharedAir air_;
+    Profile profile_;
+    Node node_;
     double rate_;
+    FaultWatch unplugging_;
+    std::atomic<bool> gone_ = false;
     std::array<Side, 2> sides_;  ///< By SoapySDR's direction.
-    std::optional<Receiver> receiver_;
-    std::optional<Transmitter> transmitter_;
+    std::optional<RxStream> rx_;
+    std::optional<TxStream> tx_;
+    // For a receiver that wants integers.
+    SoapySDR::ConverterRegistry::ConverterFunction narrow_ = nullptr;
+    std::vector<Complex> wide_;
 };
 
 /// SoapySDR keeps one device for each distinct result, so the result names the air and the node.

@@ -4,6 +4,7 @@
 #include <bit>
 
 #include "channel/kernels.hpp"
+#include "dsp/kernels.hpp"
 #include "dsp/random.hpp"
 #include "emulator/air_clock.hpp"
 #include "emulator/sample_ring.hpp"
@@ -28,18 +29,20 @@ constexpr int key_of(int node, int antenna) {
 
 }  // namespace
 
-Receiver::Receiver(const SharedAir& air, int node, std::vector<std::size_t> antennas)
-    : air_(air),
-      node_(node),
-      state_(air.state().nodes[node]),
+Receiver::Receiver(const Node& node, std::vector<std::size_t> antennas)
+    : air_(node.air),
+      node_(node.number),
+      state_(node.state),
       antennas_(std::move(antennas)),
-      first_sender_(node == base_station ? 1 : base_station),
-      sources_(node == base_station ? max_terminals * (std::ranges::max(antennas_) + 1)
-                                    : max_antennas),
-      rings_(air.map_rings(first_sender_, node == base_station ? max_terminals : base_station)),
-      noise_power_(static_cast<float>(from_db(air.config().noise_dbfs))),
-      window_(air.millisecond() + window_margin),
-      partial_(antennas_.size() * air.millisecond()) {
+      first_sender_(node_ == base_station ? 1 : base_station),
+      sources_(node_ == base_station ? max_terminals * (std::ranges::max(antennas_) + 1)
+                                     : max_antennas),
+      rings_(air_.map_rings(first_sender_, node_ == base_station ? max_terminals : base_station)),
+      noise_power_(static_cast<float>(from_db(air_.config().noise_dbfs))),
+      mixer_(node.mixer(false)),
+      bits_(static_cast<int>(node.front_end.converter_bits)),
+      window_(air_.millisecond() + window_margin),
+      partial_(antennas_.size() * air_.millisecond()) {
     restart();
 }
 
@@ -63,7 +66,7 @@ bool Receiver::has_overflowed(Ticks now) const noexcept {
            now - published_ > Ticks{SampleRing::history_pages} * air_.millisecond();
 }
 
-Receiver::Result Receiver::read(void* const* buffers, Ticks size, double frequency_hz) noexcept {
+Receiver::Result Receiver::read(void* const* buffers, Ticks size, const Tuning& tuning) noexcept {
     const Ticks wall = wall_time(air_);
     state_.last_read.store(wall, std::memory_order_relaxed);
     const Ticks now = air_time(air_, wall);
@@ -90,7 +93,7 @@ Receiver::Result Receiver::read(void* const* buffers, Ticks size, double frequen
             const std::span whole(count == millisecond ? out : &partial_[i * millisecond],
                                   millisecond);
             if (renders) {
-                render(static_cast<int>(antennas_[i]), whole, frequency_hz);
+                render(static_cast<int>(antennas_[i]), whole, tuning);
             }
             if (count < millisecond) {
                 std::copy_n(whole.end() - unread_, count, out);
@@ -112,21 +115,25 @@ Receiver::Result Receiver::read(void* const* buffers, Ticks size, double frequen
     return result;
 }
 
-void Receiver::render(int antenna, std::span<Complex> out, double frequency_hz) noexcept {
+void Receiver::render(int antenna, std::span<Complex> out, const Tuning& tuning) noexcept {
     auto random = dsp::Random::keyed(air_.config().seed, Draw::noise, key_of(node_, antenna),
                                      rendered_until_);
     channel::fill_noise(random.next(), noise_power_, out);
     const int last_sender = node_ == base_station ? air_.state().highest_node.load() : base_station;
     for (int sender = first_sender_; sender <= last_sender; ++sender) {
         const NodeState& from = air_.state().nodes[sender];
-        if (from.sent_until == 0 || std::abs(from.tx_frequency_hz - frequency_hz) >= 1) {
+        if (from.sent_until == 0 || std::abs(from.tx_frequency_hz - tuning.frequency_hz) >= 1) {
             continue;
         }
         for (unsigned sending = from.tx_antennas; sending != 0; sending &= sending - 1) {
-            add_source(sender, antenna + std::countr_zero(sending), out, frequency_hz);
+            add_source(sender, antenna + std::countr_zero(sending), out, tuning.frequency_hz);
         }
     }
-    channel::clip(out);
+    if (tuning.gain != 1) {
+        dsp::scale(out, tuning.gain, out);
+    }
+    mixer_.apply(out, rendered_until_, antenna, tuning.lo_offset_hz);
+    channel::convert(out, bits_);
 }
 
 // `antenna` is the base station's, whichever end that is.

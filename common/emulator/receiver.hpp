@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "channel/propagation.hpp"
-#include "emulator/shared_air.hpp"
+#include "emulator/node.hpp"
 
 namespace chipcell::emulator {
 
@@ -22,12 +22,12 @@ public:
     };
 
     /// Starts from the present. A lockstep clock waits for this reader while it lives.
-    Receiver(const SharedAir& air, int node, std::vector<std::size_t> antennas);
+    Receiver(const Node& node, std::vector<std::size_t> antennas);
     ~Receiver();
 
     /// Gives whole milliseconds, or `size` samples if that is less, or nothing. Never waits.
     /// `buffers` are of Complex, one for each antenna.
-    Result read(void* const* buffers, Ticks size, double frequency_hz) noexcept;
+    Result read(void* const* buffers, Ticks size, const Tuning& tuning) noexcept;
 
 private:
     struct Source {
@@ -37,7 +37,7 @@ private:
 
     void restart() noexcept;
     bool has_overflowed(Ticks now) const noexcept;
-    void render(int antenna, std::span<Complex> out, double frequency_hz) noexcept;
+    void render(int antenna, std::span<Complex> out, const Tuning& tuning) noexcept;
     void add_source(int sender, int antenna, std::span<Complex> sum, double frequency_hz) noexcept;
 
     const SharedAir& air_;
@@ -48,6 +48,8 @@ private:
     std::vector<Source> sources_;  ///< By the base station's antenna, then by sender.
     SharedFile::Mapping rings_;    ///< From first_sender_ on.
     float noise_power_;
+    channel::Mixer mixer_;
+    int bits_;
     AlignedVector<Complex> window_;   ///< A sender's samples, when its ring has them in pieces.
     AlignedVector<Complex> partial_;  ///< A millisecond for each antenna.
     Ticks unread_ = 0;                ///< At the end of each of those, left by a short read.

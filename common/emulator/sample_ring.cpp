@@ -2,8 +2,6 @@
 
 #include <algorithm>
 
-#include "channel/kernels.hpp"
-
 namespace chipcell::emulator {
 
 std::size_t SampleRing::bytes_for(int page_size) noexcept {
@@ -29,7 +27,6 @@ void SampleRing::write(Ticks time, std::span<const Complex> samples) noexcept {
             std::fill_n(place_of(page * page_size_), page_size_, Complex{});
         }
         std::copy_n(samples.begin(), count, place_of(time));
-        channel::clip({place_of(time), static_cast<std::size_t>(count)});
         stamps_[page % pages].store(page + 1, std::memory_order_release);
         samples = samples.subspan(count);
         time += count;

@@ -2,7 +2,11 @@
 
 #include <fmt/format.h>
 
+#include <unistd.h>
+
 #include <chrono>
+#include <cstring>
+#include <filesystem>
 #include <stdexcept>
 #include <thread>
 
@@ -19,7 +23,9 @@ constexpr int door = 0;        // Held briefly, to join or leave.
 constexpr int membership = 1;  // Shared by all members.
 constexpr int first_node_lock = 2;
 
-constexpr std::size_t state_bytes = 256 << 10;
+constexpr const char* file_prefix = "chipcell-air-";
+
+constexpr std::size_t state_bytes = 1 << 20;
 static_assert(sizeof(AirState) <= state_bytes);
 
 constexpr int first_ring_of(int node) {
@@ -37,7 +43,7 @@ SharedAir::SharedAir(const std::string& name, const AirConfig& config, Mode mode
     check_air_name(name);
     check(config);
     do {  // The last member may remove the file while we wait at its door.
-        file_.emplace("chipcell-air-" + name);
+        file_.emplace(file_prefix + name);
         if (!lock_door()) {
             throw std::runtime_error(fmt::format(
                 "air \"{}\" is locked by a process that has stopped; resume or end it", name));
@@ -56,6 +62,17 @@ SharedAir::~SharedAir() {
     file_->unlock(door);
 }
 
+std::vector<std::string> SharedAir::names() {
+    std::vector<std::string> found;
+    for (const auto& entry : std::filesystem::directory_iterator("/dev/shm")) {
+        const std::string file = entry.path().filename();
+        if (file.starts_with(file_prefix) && access(entry.path().c_str(), W_OK) == 0) {
+            found.push_back(file.substr(std::strlen(file_prefix)));
+        }
+    }
+    return found;
+}
+
 bool SharedAir::lock_door() noexcept {
     const auto deadline = std::chrono::steady_clock::now() + 5s;
     while (!file_->try_lock(door)) {
@@ -71,6 +88,9 @@ void SharedAir::enter(const AirConfig& config, Mode mode) {
     mapping_ = file_->map(0, state_bytes);
     if (!file_->is_locked_by_another(membership)) {
         try {
+            if (mode == Mode::join) {
+                throw std::runtime_error(fmt::format("no air \"{}\" is running", name_));
+            }
             initialise(config);
         } catch (...) {
             file_->remove_name();

@@ -2,6 +2,7 @@
 
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "emulator/air_state.hpp"
 #include "emulator/shared_file.hpp"
@@ -12,11 +13,14 @@ namespace chipcell::emulator {
 /// A file with no live member counts as absent, and the last member to leave removes it.
 class SharedAir {
 public:
-    enum class Mode { create, join_or_create };
+    enum class Mode { create, join, join_or_create };
 
     /// `config` is used only if the air is absent.
     SharedAir(const std::string& name, const AirConfig& config, Mode mode);
     ~SharedAir();
+
+    /// This user's airs, live or left behind.
+    static std::vector<std::string> names();
 
     const std::string& name() const noexcept { return name_; }
     AirState& state() const noexcept { return *reinterpret_cast<AirState*>(mapping_.get()); }

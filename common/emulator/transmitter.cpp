@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "channel/amplifier.hpp"
-#include "emulator/air_clock.hpp"
+#include "dsp/kernels.hpp"
 
 namespace chipcell::emulator {
 namespace {
@@ -13,33 +13,34 @@ constexpr Ticks untimed_lead_ms = 5;
 
 }  // namespace
 
-Transmitter::Transmitter(SharedAir& air, int node, std::span<const std::size_t> antennas)
-    : air_(air),
-      state_(air.state().nodes[node]),
-      mapping_(air.map_rings(node, node)),
-      shaped_(air.millisecond()) {
+Transmitter::Transmitter(const Node& node, std::span<const std::size_t> antennas)
+    : node_(node),
+      mixer_(node.mixer(true)),
+      mapping_(node.air.map_rings(node.number, node.number)),
+      shaped_(node.air.millisecond()) {
     for (const std::size_t antenna : antennas) {
-        air.reserve_ring(node, static_cast<int>(antenna));
-        rings_.emplace_back(mapping_.get() + antenna * air.ring_bytes(), air.millisecond());
-        state_.tx_antennas |= 1U << antenna;
+        node.air.reserve_ring(node.number, static_cast<int>(antenna));
+        rings_.emplace_back(mapping_.get() + antenna * node.air.ring_bytes(),
+                            node.air.millisecond());
+        node.state.tx_antennas |= 1U << antenna;
     }
 }
 
-Ticks Transmitter::now() const noexcept {
-    return state_.clock.from_air(air_time(air_));
-}
-
-Transmitter::Result Transmitter::write(const Burst& burst, double frequency_hz) noexcept {
-    const Ticks millisecond = air_.millisecond();
-    const Ticks present = now();
-    Ticks start = state_.sent_until;
+Transmitter::Result Transmitter::write(const Burst& burst, const Tuning& tuning) noexcept {
+    if (burst.size == 0) {
+        in_burst_ = in_burst_ && !burst.ends;
+        return {};
+    }
+    const Ticks millisecond = node_.air.millisecond();
+    const Ticks present = node_.now();
+    Ticks start = node_.state.sent_until;
     if (burst.time) {
         if (*burst.time < std::max(present, start)) {
             return {.late = true};
         }
         start = *burst.time;
     } else if (!in_burst_ || start < present) {
-        underflows_ += in_burst_ && burst.size > 0 ? 1 : 0;
+        underflows_ += in_burst_ ? 1 : 0;
         in_burst_ = false;
         start = std::max(start, present + untimed_lead_ms * millisecond);
     }
@@ -50,29 +51,47 @@ Transmitter::Result Transmitter::write(const Burst& burst, double frequency_hz) 
         return {.wait = least - room};
     }
     const Ticks count = std::min(burst.size, room);
-    state_.tx_frequency_hz = frequency_hz;
-    for (std::size_t i = 0; i < rings_.size(); ++i) {
-        send(rings_[i], start, std::span(static_cast<const Complex*>(burst.buffers[i]), count));
+    const Ticks delay =
+        node_.profile.tx_delay_samples + std::llround(node_.air.config().tx_delay_samples);
+    const bool holds = node_.profile.holds_last_sample || node_.has(Fault::hold);
+    node_.state.tx_frequency_hz = tuning.frequency_hz;
+    for (int channel = 0; channel < std::ssize(rings_); ++channel) {
+        send(channel, start + delay,
+             std::span(static_cast<const Complex*>(burst.buffers[channel]), count), holds, tuning);
     }
-    state_.sent_until = start + count;
+    node_.state.sent_until = start + count;
     in_burst_ = !burst.ends || count < burst.size;
-    if (now() > start) {  // Receivers may have passed the start while it was being written.
+    if (node_.now() > start) {  // Receivers may have passed the start while it was being written.
         ++late_;
     }
     return {.count = static_cast<int>(count)};
 }
 
-void Transmitter::send(SampleRing& ring, Ticks time, std::span<const Complex> samples) noexcept {
-    const double saturation_dbfs = air_.config().amplifier_dbfs;
-    while (!samples.empty()) {
-        const auto piece = std::span(shaped_).first(std::min(shaped_.size(), samples.size()));
-        std::copy_n(samples.begin(), piece.size(), piece.begin());
+// A held sample lasts a millisecond, unless the next burst replaces it.
+void Transmitter::send(int channel, Ticks time, std::span<const Complex> samples, bool holds,
+                       const Tuning& tuning) noexcept {
+    const double saturation_dbfs = node_.air.config().amplifier_dbfs;
+    const auto emit = [&](std::span<Complex> piece) {
+        channel::convert(piece, static_cast<int>(node_.front_end.converter_bits));
+        mixer_.apply(piece, time, channel, tuning.lo_offset_hz);
+        if (tuning.gain != 1) {
+            dsp::scale(piece, tuning.gain, piece);
+        }
         if (saturation_dbfs < AirConfig::linear_dbfs) {
             channel::amplify(piece, static_cast<float>(from_db(saturation_dbfs)));
         }
-        ring.write(time, piece);
+        rings_[channel].write(time, piece);
         time += std::ssize(piece);
-        samples = samples.subspan(piece.size());
+    };
+    for (auto rest = samples; !rest.empty();) {
+        const std::size_t count = std::min(shaped_.size(), rest.size());
+        std::copy_n(rest.begin(), count, shaped_.begin());
+        emit(std::span(shaped_).first(count));
+        rest = rest.subspan(count);
+    }
+    if (holds) {
+        std::ranges::fill(shaped_, samples.back());
+        emit(shaped_);
     }
 }
 

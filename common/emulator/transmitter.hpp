@@ -5,8 +5,8 @@
 #include <span>
 #include <vector>
 
+#include "emulator/node.hpp"
 #include "emulator/sample_ring.hpp"
-#include "emulator/shared_air.hpp"
 
 namespace chipcell::emulator {
 
@@ -28,20 +28,22 @@ public:
 
     enum class Event { none, late, underflow };
 
-    Transmitter(SharedAir& air, int node, std::span<const std::size_t> antennas);
+    Transmitter(const Node& node, std::span<const std::size_t> antennas);
 
     /// Takes as many samples as the queue has room for. Never waits.
-    Result write(const Burst& burst, double frequency_hz) noexcept;
+    Result write(const Burst& burst, const Tuning& tuning) noexcept;
+
+    void report_late() noexcept { ++late_; }
 
     /// One event that write() could not report. May run on another thread.
     Event take_event() noexcept;
 
 private:
-    Ticks now() const noexcept;
-    void send(SampleRing& ring, Ticks time, std::span<const Complex> samples) noexcept;
+    void send(int channel, Ticks time, std::span<const Complex> samples, bool holds,
+              const Tuning& tuning) noexcept;
 
-    const SharedAir& air_;
-    NodeState& state_;
+    const Node& node_;
+    channel::Mixer mixer_;
     SharedFile::Mapping mapping_;
     std::vector<SampleRing> rings_;
     AlignedVector<Complex> shaped_;

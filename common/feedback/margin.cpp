@@ -12,6 +12,10 @@ constexpr double aim = 0.95;
 /// about 40 errors, and the margin a jitter of 0.1 dB.
 constexpr double db_per_error = 0.02;
 
+/// At first the gain is higher, and falls as in a running mean, so that the margin settles in a
+/// second.
+constexpr double starting_db = 1.5;
+
 /// Keeps the loop stable when one report already holds many errors.
 constexpr double max_expected_errors = 4;
 
@@ -33,7 +37,9 @@ void MarginControl::update(std::uint32_t symbols, std::uint32_t errors,
         margin_db_ -= unserved_step_db;
     }
     const double expected = aim * target_sep * symbols;
-    const double gain = db_per_error / std::max(1.0, expected / max_expected_errors);
+    expected_so_far_ += expected;
+    const double gain = std::max(db_per_error, starting_db / (10 + expected_so_far_)) /
+                        std::max(1.0, expected / max_expected_errors);
     const double wanted = gain * (errors - expected) + debt_db_;
     const double step = std::min(wanted, wanted > debt_db_ ? max_step_db : 0);
     debt_db_ = std::min(wanted - step, max_debt_reports * gain * expected);

@@ -21,6 +21,7 @@ public:
 private:
     float margin_db_ = initial_db;
     double debt_db_ = 0;
+    double expected_so_far_ = 0;
 };
 
 }  // namespace chipcell::feedback

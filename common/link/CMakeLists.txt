@@ -5,7 +5,7 @@ chipcell_library(link
 
 chipcell_library(link_rpc
     SOURCES control_server.cpp messages.cpp
-    PUBLIC chipcell_link chipcell_rpc chipcell_waveform)
+    PUBLIC chipcell_link chipcell_radio chipcell_rpc chipcell_waveform)
 chipcell_control_plane(chipcell_link_rpc)
 
 chipcell_library(ip

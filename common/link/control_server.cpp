@@ -4,6 +4,7 @@
 
 #include "chipcell/v1/control.grpc.pb.h"
 #include "dsp/kernels.hpp"
+#include "radio/kept_radio.hpp"
 #include "runtime/log.hpp"
 #include "runtime/program.hpp"
 #include "runtime/rpc.hpp"
@@ -14,6 +15,7 @@ namespace {
 using grpc::StatusCode;
 
 constexpr std::chrono::milliseconds receive_poll_interval{5};
+constexpr double max_capture_seconds = 3600;
 
 std::span<const std::uint8_t> bytes_of(const std::string& data) {
     return {reinterpret_cast<const std::uint8_t*>(data.data()), data.size()};
@@ -109,11 +111,67 @@ public:
         return grpc::Status::CANCELLED;
     }
 
+    grpc::Status Capture(grpc::ServerContext* context, const v1::CaptureRequest* request,
+                         grpc::ServerWriter<v1::CaptureReply>* writer) override {
+        radio::KeptRadio* const radio = daemon_.radio_of(request->terminal());
+        if (radio == nullptr) {
+            return {StatusCode::NOT_FOUND,
+                    fmt::format("this daemon has no terminal {}", request->terminal())};
+        }
+        if (!(request->seconds() > 0 && request->seconds() <= max_capture_seconds)) {
+            return {
+                StatusCode::INVALID_ARGUMENT,
+                fmt::format("a capture lasts above 0 and at most {} seconds", max_capture_seconds)};
+        }
+        const radio::RadioConfig& config = radio->config();
+        runtime::Tap::Reader reader(request->transmitted() ? radio->sent : radio->received,
+                                    config.sample_rate / 2);
+        if (!reader) {
+            return {StatusCode::FAILED_PRECONDITION, "those samples are already being captured"};
+        }
+        v1::CaptureReply reply;
+        reply.set_sample_rate(config.sample_rate);
+        reply.set_frequency_hz(request->transmitted() ? config.tx_frequency_hz
+                                                      : config.rx_frequency_hz);
+        runtime::SilenceWatch silence;
+        for (auto left =
+                 static_cast<std::size_t>(std::ceil(request->seconds() * config.sample_rate));
+             left > 0 && !context->IsCancelled();) {
+            if (const runtime::Tap::Block* block = reader.next()) {
+                const auto samples = block->filled().first(std::min(left, block->count));
+                reply.set_time(block->time);
+                reply.set_samples(samples.data(), samples.size_bytes());
+                left -= samples.size();
+                writer->Write(reply);
+                silence.heard();
+            } else if (silence.expired()) {
+                return {StatusCode::FAILED_PRECONDITION, "the radio has no samples that way"};
+            } else {
+                std::this_thread::sleep_for(receive_poll_interval);
+            }
+        }
+        return grpc::Status::OK;
+    }
+
 private:
     Controlled& daemon_;
 };
 
 }  // namespace
+
+void describe_radio(const radio::KeptRadio& radio, v1::RadioStatus& status) {
+    const radio::Health health = radio.health();
+    status.set_problem(runtime::printable(health.problem));
+    status.set_remark(health.remark);
+    status.set_mode(std::string(radio::mode_names[static_cast<int>(health.mode)]));
+    status.set_rx_gain_db(health.rx_gain_db);
+    status.set_tx_gain_db(health.tx_gain_db);
+    status.set_peak(health.peak);
+    status.set_gaps(health.gaps);
+    status.set_underflows(health.underflows);
+    status.set_restarts(health.restarts);
+    status.set_reopenings(health.reopenings);
+}
 
 struct ControlServer::State {
     State(const std::string& address, Controlled& daemon)

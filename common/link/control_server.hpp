@@ -7,7 +7,12 @@
 #include "link/outbox.hpp"
 
 namespace chipcell::v1 {
+class RadioStatus;
 class Status;
+}  // namespace chipcell::v1
+
+namespace chipcell::radio {
+class KeptRadio;
 }
 
 namespace chipcell::link {
@@ -22,7 +27,10 @@ public:
     /// Null if this daemon cannot send to, or receive for, that terminal.
     virtual std::shared_ptr<Outbox> outbox(std::uint32_t terminal) = 0;
     virtual Inbox* inbox(std::uint32_t terminal) = 0;
+    virtual radio::KeptRadio* radio_of(std::uint32_t terminal) = 0;
 };
+
+void describe_radio(const radio::KeptRadio& radio, v1::RadioStatus& status);
 
 /// Serves control.proto for either daemon, from construction to destruction.
 class ControlServer {

@@ -1,9 +1,10 @@
 chipcell_library(radio
-    SOURCES drivers.cpp radio.cpp
-    PUBLIC chipcell_dsp
-    PRIVATE SoapySDR fmt::fmt)
-
-chipcell_library(radio_settings
-    SOURCES settings.cpp
-    PUBLIC chipcell_radio chipcell_runtime
+    SOURCES device.cpp drivers.cpp kept_radio.cpp radio.cpp settings.cpp
+    PUBLIC chipcell_runtime
     PRIVATE SoapySDR)
+
+chipcell_library(sigmf
+    SOURCES sigmf_reader.cpp sigmf_writer.cpp
+    PUBLIC chipcell_runtime
+    PRIVATE nlohmann_json::nlohmann_json OpenSSL::Crypto)
+chipcell_control_plane(chipcell_sigmf)

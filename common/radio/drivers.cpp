@@ -56,9 +56,8 @@ void load_module(const std::string& path) {
     }
 }
 
-}  // namespace
-
-void load_driver(const std::string& driver) {
+/// Loads modules until `driver` is there, and names all drivers so far.
+std::vector<std::string> load_until(const std::string& driver) {
     static std::mutex mutex;
     const std::scoped_lock lock(mutex);
     static const std::vector<std::string> paths = module_paths();
@@ -66,15 +65,25 @@ void load_driver(const std::string& driver) {
     while (!is_registered(driver) && loaded < paths.size()) {
         load_module(paths[loaded++]);
     }
-    if (!is_registered(driver)) {
-        std::vector<std::string> names;
-        for (const auto& [name, make] : SoapySDR::Registry::listMakeFunctions()) {
-            names.push_back(name);
-        }
+    std::vector<std::string> names;
+    for (const auto& [name, make] : SoapySDR::Registry::listMakeFunctions()) {
+        names.push_back(name);
+    }
+    return names;
+}
+
+}  // namespace
+
+void load_driver(const std::string& driver) {
+    if (const auto names = load_until(driver); !is_registered(driver)) {
         throw std::invalid_argument(
             fmt::format("unknown SoapySDR driver \"{}\"; install its module, or use one of: {}",
                         driver, fmt::join(names, ", ")));
     }
+}
+
+std::vector<std::string> list_drivers() {
+    return load_until("");
 }
 
 void route_driver_log(LogHandler handler) {

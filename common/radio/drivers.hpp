@@ -3,6 +3,7 @@
 #include <functional>
 #include <string>
 #include <string_view>
+#include <vector>
 
 /// SoapySDR's process-wide state: its modules and its log.
 namespace chipcell::radio {
@@ -11,6 +12,9 @@ namespace chipcell::radio {
 /// The emulator beside the running program, in ../lib/chipcell, wins over an installed copy.
 /// The system's modules are loaded only when a driver is still missing.
 void load_driver(const std::string& driver);
+
+/// Loads every module, which searches for no device, and names their drivers.
+std::vector<std::string> list_drivers();
 
 enum class LogLevel { debug, info, warning, error };
 using LogHandler = std::function<void(LogLevel, std::string_view)>;

@@ -10,20 +10,16 @@
 #include <numeric>
 #include <stdexcept>
 #include <thread>
-
-#include "radio/drivers.hpp"
+#include <utility>
 
 namespace chipcell::radio {
 namespace {
 
 using namespace std::chrono_literals;
 
-/// Synthesisers round the rate a little; anything more is another rate.
-constexpr double rate_tolerance = 1e-7;
-
-const char* name_of(int direction) {
-    return direction == SOAPY_SDR_RX ? "RX" : "TX";
-}
+/// How long a write may make no progress. A timed burst is soon late anyway.
+constexpr auto timed_patience = 20ms;
+constexpr auto streaming_patience = 250ms;
 
 /// The result of a streaming call, with an exception turned into an error code.
 template <typename Call>
@@ -40,77 +36,52 @@ int guarded(const Call& call) noexcept {
 Radio::Radio(const RadioConfig& config)
     : sample_rate_(config.sample_rate),
       channels_(config.channels),
-      has_tx_events_(config.transmits) {
-    const SoapySDR::Kwargs arguments = SoapySDR::KwargsFromString(config.device);
-    // Without a driver SoapySDR would probe every module, and some of them search the network.
-    if (!arguments.contains("driver")) {
-        throw std::invalid_argument(fmt::format(
-            "radio \"{}\" names no driver; add one, such as driver=uhd or driver=chipcell",
-            config.device));
-    }
-    if (!std::isfinite(sample_rate_) || sample_rate_ < 1) {
-        throw std::invalid_argument(
-            fmt::format("sample rate {} is not supported; it must be at least 1", sample_rate_));
-    }
-    if (config.channels < 1 || config.channels > RadioConfig::max_channels) {
-        throw std::invalid_argument(fmt::format("{} channels are not supported; use 1 to {}",
-                                                config.channels, RadioConfig::max_channels));
-    }
-    load_driver(arguments.at("driver"));
+      tx_delay_(config.tx_delay_samples),
+      device_(config) {
     try {
-        device_.reset(SoapySDR::Device::make(arguments));
-        if (!device_->hasHardwareTime()) {
-            throw std::runtime_error("it has no timestamps, which frame timing needs");
+        if (device_.mode() != Mode::receive_only) {
+            tx_ = start_stream(SOAPY_SDR_TX, config.stream_arguments);
+            has_tx_events_ = true;
         }
-        tune(SOAPY_SDR_RX, config.rx_frequency_hz, config.rx_gain_db);
-        if (config.transmits) {
-            tune(SOAPY_SDR_TX, config.tx_frequency_hz, config.tx_gain_db);
-            tx_ = start_stream(SOAPY_SDR_TX);
+        if (device_.mode() != Mode::streaming) {
+            rx_ = start_stream(SOAPY_SDR_RX, config.stream_arguments);
         }
-        rx_ = start_stream(SOAPY_SDR_RX);
-        mtu_ = static_cast<int>(device_->getStreamMTU(rx_.get()));
+        mtu_ = static_cast<int>(device_->getStreamMTU(rx_ ? rx_.get() : tx_.get()));
+        clock_ = SampleClock(now().value_or(0));
     } catch (const std::exception& error) {
         throw std::runtime_error(fmt::format("radio \"{}\": {}", config.device, error.what()));
     }
 }
 
-void Radio::tune(int direction, double frequency_hz, double gain_db) {
-    if (const std::size_t count = device_->getNumChannels(direction); count < channels_) {
-        throw std::runtime_error(
-            count == 0
-                ? fmt::format("it has no {} channel", name_of(direction))
-                : fmt::format("{} antennas need more {} channels than its {}; lower radio.antennas",
-                              channels_, name_of(direction), count));
+// A streaming radio sends only whole buffers, and may repeat the last one.
+Radio::~Radio() {
+    if (tx_ && device_.mode() == Mode::streaming) {
+        write(std::vector<Complex>(2 * channels_ * mtu_), 0);
     }
-    for (std::size_t channel = 0; channel < channels_; ++channel) {
-        device_->setSampleRate(direction, channel, sample_rate_);
-        const double actual = device_->getSampleRate(direction, channel);
-        if (!(std::abs(actual - sample_rate_) <= rate_tolerance * sample_rate_)) {
-            throw std::runtime_error(fmt::format("asked for {} samples/s on {}, but it runs at {}",
-                                                 sample_rate_, name_of(direction), actual));
-        }
-        device_->setFrequency(direction, channel, frequency_hz);
-        device_->setGain(direction, channel, gain_db);
-    }
+    end_burst();
 }
 
-Radio::StreamHandle Radio::start_stream(int direction) {
+Radio::StreamHandle Radio::start_stream(int direction, const std::string& arguments) {
     std::vector<std::size_t> channels(channels_);
     std::iota(channels.begin(), channels.end(), 0);
-    StreamHandle stream(device_->setupStream(direction, SOAPY_SDR_CF32, channels), {device_.get()});
+    StreamHandle stream(device_->setupStream(direction, SOAPY_SDR_CF32, channels,
+                                             SoapySDR::KwargsFromString(arguments)),
+                        {device_.operator->()});
     const int code = stream ? device_->activateStream(stream.get()) : SOAPY_SDR_NOT_SUPPORTED;
     if (code != 0) {
-        throw std::runtime_error(fmt::format("its {} stream does not start: {}", name_of(direction),
+        throw std::runtime_error(fmt::format("its {} stream does not start: {}",
+                                             direction == SOAPY_SDR_RX ? "RX" : "TX",
                                              SoapySDR::errToStr(code)));
     }
     return stream;
 }
 
-void Radio::DeviceCloser::operator()(SoapySDR::Device* device) const noexcept {
-    guarded([&] {
-        SoapySDR::Device::unmake(device);
-        return 0;
-    });
+void Radio::restart() noexcept {
+    if (rx_) {
+        guarded([&] { return device_->deactivateStream(rx_.get()); });
+        guarded([&] { return device_->activateStream(rx_.get()); });
+        clock_.lose();
+    }
 }
 
 void Radio::StreamCloser::operator()(SoapySDR::Stream* stream) const noexcept {
@@ -130,11 +101,20 @@ ReadResult Radio::read(std::span<Complex> samples, std::chrono::microseconds tim
     int flags = 0;
     long long time_ns = 0;
     const int code = guarded([&] {
-        return device_->readStream(rx_.get(), buffers.data(), part, flags, time_ns,
-                                   timeout.count());
+        return rx_ ? device_->readStream(rx_.get(), buffers.data(), part, flags, time_ns,
+                                         timeout.count())
+                   : SOAPY_SDR_NOT_SUPPORTED;
     });
-    if (code > 0 && (flags & SOAPY_SDR_HAS_TIME) != 0) {
-        return {code, SoapySDR::timeNsToTicks(time_ns, sample_rate_), ReadStatus::ok};
+    if (code > 0) {
+        const auto stamp =
+            (flags & SOAPY_SDR_HAS_TIME) != 0
+                ? std::optional<Ticks>(SoapySDR::timeNsToTicks(time_ns, sample_rate_))
+                : std::nullopt;
+        const Ticks time = clock_.place(stamp, code);
+        if ((flags & SOAPY_SDR_END_ABRUPT) != 0) {
+            clock_.lose();
+        }
+        return {code, time, ReadStatus::ok};
     }
     switch (code) {
         case 0:
@@ -142,44 +122,66 @@ ReadResult Radio::read(std::span<Complex> samples, std::chrono::microseconds tim
             return {.status = ReadStatus::timeout};
         case SOAPY_SDR_OVERFLOW:
         case SOAPY_SDR_CORRUPTION:
+            clock_.lose();
             return {.status = ReadStatus::overflow};
         default:
             return {.status = ReadStatus::failed};
     }
 }
 
-WriteStatus Radio::write(std::span<const Complex> samples, Ticks time) noexcept {
+WriteStatus Radio::write(std::span<const Complex> samples, Ticks time, bool ends) noexcept {
     if (!tx_) {
         return WriteStatus::failed;
     }
-    const auto deadline = std::chrono::steady_clock::now() + write_patience;
-    int timed = SOAPY_SDR_HAS_TIME;  // The rest of a partial write follows on without a time.
+    const bool timed = device_.mode() == Mode::timed;
+    if (timed && follows_at_ != time) {  // After a break, UHD drops samples until the burst ends.
+        end_burst();
+    }
+    follows_at_.reset();
     const std::size_t part = samples.size() / channels_;
+    auto progress = std::chrono::steady_clock::now();
     for (std::size_t sent = 0; sent < part;) {
-        const auto left = std::chrono::duration_cast<std::chrono::microseconds>(
-            deadline - std::chrono::steady_clock::now());
-        if (left <= 0us) {
-            return WriteStatus::failed;
-        }
-        std::array<const void*, RadioConfig::max_channels> buffers{};
-        for (std::size_t channel = 0; channel < channels_; ++channel) {
-            buffers[channel] = &samples[channel * part + sent];
-        }
-        int flags = timed | SOAPY_SDR_END_BURST;
-        const int code = guarded([&] {
-            return device_->writeStream(tx_.get(), buffers.data(), part - sent, flags,
-                                        SoapySDR::ticksToTimeNs(time, sample_rate_), left.count());
-        });
+        // The rest of a partial write follows on without a time.
+        const int flags =
+            (timed && sent == 0 ? SOAPY_SDR_HAS_TIME : 0) | (ends ? SOAPY_SDR_END_BURST : 0);
+        const int code = send(samples, sent, flags, time - tx_delay_);
         if (code > 0) {
             sent += code;
-            timed = 0;
-        } else if (code == 0 || code == SOAPY_SDR_TIMEOUT) {
-            std::this_thread::sleep_for(100us);  // Some drivers time out at once.
-        } else {
+            in_burst_ = true;
+            progress = sent < part ? std::chrono::steady_clock::now() : progress;
+        } else if (code != 0 && code != SOAPY_SDR_TIMEOUT) {
             return code == SOAPY_SDR_TIME_ERROR ? WriteStatus::late : WriteStatus::failed;
+        } else if (std::chrono::steady_clock::now() - progress >
+                   (timed ? timed_patience : streaming_patience)) {
+            return WriteStatus::failed;
+        } else {
+            std::this_thread::sleep_for(100us);  // Some drivers time out at once.
         }
     }
+    in_burst_ = !ends;
+    follows_at_ = time + static_cast<Ticks>(part);
     return WriteStatus::ok;
+}
+
+int Radio::send(std::span<const Complex> samples, std::size_t first, int flags,
+                Ticks time) noexcept {
+    const std::size_t part = samples.size() / channels_;
+    std::array<const void*, RadioConfig::max_channels> buffers{};
+    for (std::size_t channel = 0; channel < channels_; ++channel) {
+        buffers[channel] = samples.data() + channel * part + first;
+    }
+    return guarded([&] {
+        return device_->writeStream(tx_.get(), buffers.data(), part - first, flags,
+                                    SoapySDR::ticksToTimeNs(time, sample_rate_),
+                                    timed_patience / 2us);
+    });
+}
+
+void Radio::end_burst() noexcept {
+    if (tx_ && std::exchange(in_burst_, false)) {
+        const Complex zero;
+        send({&zero, 0}, 0, SOAPY_SDR_END_BURST, 0);
+    }
 }
 
 TxEvents Radio::poll_tx_events() noexcept {
@@ -200,12 +202,17 @@ TxEvents Radio::poll_tx_events() noexcept {
             break;
         }
     }
+    if (events.underflows > 0) {
+        follows_at_.reset();
+    }
     return events;
 }
 
 std::optional<Ticks> Radio::now() const noexcept {
     try {
-        return SoapySDR::timeNsToTicks(device_->getHardwareTime(), sample_rate_);
+        return device_.abilities().has_time ? std::optional<Ticks>(SoapySDR::timeNsToTicks(
+                                                  device_->getHardwareTime(), sample_rate_))
+                                            : std::nullopt;
     } catch (...) {
         return std::nullopt;
     }

@@ -6,27 +6,14 @@
 #include <span>
 #include <string>
 
-#include "dsp/types.hpp"
+#include "radio/device.hpp"
+#include "radio/sample_clock.hpp"
 
 namespace SoapySDR {
-class Device;
 class Stream;
-}  // namespace SoapySDR
+}
 
 namespace chipcell::radio {
-
-struct RadioConfig {
-    std::string device;  ///< SoapySDR arguments, with driver=: "driver=chipcell,air=lab,node=bs"
-    double sample_rate = 1.92e6;
-    double rx_frequency_hz = 915e6;
-    double rx_gain_db = 0;
-    bool transmits = false;
-    double tx_frequency_hz = 915e6;
-    double tx_gain_db = 0;
-    int channels = 1;  ///< Each way, in one stream.
-
-    static constexpr int max_channels = 4;
-};
 
 enum class ReadStatus { ok, timeout, overflow, failed };
 
@@ -48,12 +35,15 @@ struct TxEvents {
 /// equal part for each channel, and counts are of one channel.
 class Radio {
 public:
-    /// Throws std::invalid_argument for a bad configuration, and std::runtime_error for a device
-    /// that cannot be opened or cannot do what is asked.
+    /// Throws as Device does.
     explicit Radio(const RadioConfig& config);
+    ~Radio();
 
     Radio(Radio&&) = default;
     Radio& operator=(Radio&&) = delete;  // It would close the old device before its streams.
+
+    Device& device() { return device_; }
+    const SampleClock& clock() const { return clock_; }
 
     /// The number of samples that the device likes best to deliver in one read.
     int mtu() const noexcept { return mtu_; }
@@ -61,37 +51,42 @@ public:
     /// Reads up to a whole part. A zero timeout does not block.
     ReadResult read(std::span<Complex> samples, std::chrono::microseconds timeout) noexcept;
 
-    /// Queues one burst whose first sample leaves at `time`. Fails if the device has not taken it
-    /// all within write_patience. A burst is reported late either here or by poll_tx_events().
-    WriteStatus write(std::span<const Complex> samples, Ticks time) noexcept;
-    static constexpr std::chrono::milliseconds write_patience{250};
+    /// Queues samples, of which the first leaves at `time`; a streaming radio sends them after the
+    /// last instead. Unless it `ends`, the burst stays open for samples that follow on. Fails if
+    /// the device stalls. A burst is reported late either here or by poll_tx_events().
+    WriteStatus write(std::span<const Complex> samples, Ticks time, bool ends = true) noexcept;
 
     /// What the transmitter has reported since the last poll. Does not block.
     TxEvents poll_tx_events() noexcept;
 
-    /// The device's clock, or nothing if the driver fails.
+    /// The device's clock, or nothing if it has none or the driver fails.
     std::optional<Ticks> now() const noexcept;
 
+    /// Stops and starts the receiver. Not beside a read.
+    void restart() noexcept;
+
 private:
-    struct DeviceCloser {
-        void operator()(SoapySDR::Device* device) const noexcept;
-    };
     struct StreamCloser {
         SoapySDR::Device* device;
         void operator()(SoapySDR::Stream* stream) const noexcept;
     };
     using StreamHandle = std::unique_ptr<SoapySDR::Stream, StreamCloser>;
 
-    void tune(int direction, double frequency_hz, double gain_db);
-    StreamHandle start_stream(int direction);
+    StreamHandle start_stream(int direction, const std::string& arguments);
+    int send(std::span<const Complex> samples, std::size_t first, int flags, Ticks time) noexcept;
+    void end_burst() noexcept;
 
     double sample_rate_;
     std::size_t channels_;
-    std::unique_ptr<SoapySDR::Device, DeviceCloser> device_;
+    int tx_delay_;
+    Device device_;
     StreamHandle rx_;
     StreamHandle tx_;
     int mtu_ = 0;
-    bool has_tx_events_;
+    SampleClock clock_;
+    bool has_tx_events_ = false;
+    bool in_burst_ = false;
+    std::optional<Ticks> follows_at_;  ///< the open burst's end, unless something broke it
 };
 
 }  // namespace chipcell::radio

@@ -15,20 +15,38 @@ void RadioSettings::declare(runtime::Settings& settings) {
                   "The downlink's carrier; 915e6 if not given");
     settings.real("radio.uplink_frequency_hz", uplink_frequency_hz, 10e6, 100e9,
                   "The uplink's carrier; 10 MHz below the downlink's if not given");
-    settings.real("radio.rx_gain_db", rx_gain_db, -100, 120, "Receive gain");
+    settings.real("radio.rx_gain_db", rx_gain_db, -100, 120,
+                  "The first receive gain; the device's own if not given");
     settings.real("radio.tx_gain_db", tx_gain_db, -100, 120, "Transmit gain");
+    settings.boolean("radio.gain_control", gain_control, "The receive gain follows the signal");
+    settings.real("radio.lo_offset_hz", lo_offset_hz, -30e6, 30e6,
+                  "Moves the oscillator, and with it DC and the image, off the carrier");
+    settings.integer("radio.tx_delay_samples", tx_delay_samples, -1000, 1000,
+                     "The radio's fixed delay from TX to RX; bursts are sent this much earlier");
+    settings.text("radio.rx_antenna", rx_antenna,
+                  "The receive port; empty for the device's choice");
+    settings.text("radio.tx_antenna", tx_antenna,
+                  "The transmit port; empty for the device's choice");
+    settings.text("radio.stream_arguments", stream_arguments, "SoapySDR stream arguments");
+}
+
+RadioConfig RadioSettings::config(double rx_frequency_hz, double tx_frequency_hz) const {
+    return {.device = device,
+            .sample_rate = sample_rate,
+            .rx_frequency_hz = rx_frequency_hz,
+            .rx_gain_db = rx_gain_db,
+            .transmits = true,
+            .tx_frequency_hz = tx_frequency_hz,
+            .tx_gain_db = tx_gain_db,
+            .lo_offset_hz = lo_offset_hz,
+            .tx_delay_samples = tx_delay_samples,
+            .rx_antenna = rx_antenna,
+            .tx_antenna = tx_antenna,
+            .stream_arguments = stream_arguments};
 }
 
 bool RadioSettings::may_transmit(const std::optional<double>& frequency) const {
     return (frequency && tx_gain_db) || SoapySDR::KwargsFromString(device)["driver"] == "chipcell";
-}
-
-Radio open_radio(const RadioConfig& config) {
-    try {
-        return Radio(config);
-    } catch (const std::invalid_argument& error) {
-        throw runtime::InputError(error.what());
-    }
 }
 
 void adopt_driver_log() {

@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "radio/radio.hpp"
+#include "radio/device.hpp"
 #include "runtime/log.hpp"
 #include "runtime/settings.hpp"
 
@@ -16,8 +16,17 @@ struct RadioSettings {
     double sample_rate = 1.92e6;
     std::optional<double> frequency_hz = std::nullopt;
     std::optional<double> uplink_frequency_hz = std::nullopt;
-    double rx_gain_db = 0;
+    std::optional<double> rx_gain_db = std::nullopt;
     std::optional<double> tx_gain_db = std::nullopt;
+    bool gain_control = true;
+    double lo_offset_hz = 0;
+    int tx_delay_samples = 0;
+    std::string rx_antenna{};
+    std::string tx_antenna{};
+    std::string stream_arguments{};
+
+    /// For a radio that receives on one frequency, and sends on the other.
+    RadioConfig config(double rx_frequency_hz, double tx_frequency_hz) const;
 
     void declare(runtime::Settings& settings);
 
@@ -27,9 +36,6 @@ struct RadioSettings {
     double downlink_hz() const { return frequency_hz.value_or(default_frequency_hz); }
     double uplink_hz() const { return uplink_frequency_hz.value_or(downlink_hz() - 10e6); }
 };
-
-/// Opens a radio for a daemon: a bad configuration becomes a runtime::InputError.
-Radio open_radio(const RadioConfig& config);
 
 /// Sends the lines of SoapySDR and its drivers to the daemon's log.
 void adopt_driver_log();

@@ -35,8 +35,9 @@ void SepReceiver::observe(const air::ReceivedFrame& frame) noexcept {
 }
 
 void SepReceiver::report(float frames_ahead, ChannelReport& report) noexcept {
+    const auto gains = predictor_.predict(frames_ahead);
     std::ranges::transform(format_.data_tones(), magnitudes_.begin(),
-                           [&](int tone) { return predictor_.magnitude(tone, frames_ahead); });
+                           [&](int tone) { return std::sqrt(power_of(gains[tone])); });
     SentReport& sent = sent_[reports_++ % sent_.size()];
     const float mean_gain = quantiser_.pack(magnitudes_, sent.csi);
     sent.frame = last_frame_;

@@ -38,6 +38,7 @@ std::span<Complex> UplinkTransmitter::block_burst(const CellParameters& cell,
     } else {
         return {};
     }
+    samples_.back() = 0;
     return samples_;
 }
 
@@ -93,7 +94,9 @@ std::span<Complex> UplinkTransmitter::ranging_burst(float power_dbfs) noexcept {
         dsp::scale(format_.reference(index), amplitude_of(power_dbfs, format_), tones_);
         modulate(index);
     }
-    return std::span(samples_).first(ranging_symbols * format_.symbol_samples());
+    const auto burst = std::span(samples_).first(ranging_symbols * format_.symbol_samples());
+    burst.back() = 0;
+    return burst;
 }
 
 void UplinkTransmitter::modulate(int index) noexcept {

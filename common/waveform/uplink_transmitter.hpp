@@ -6,8 +6,8 @@
 
 namespace chipcell::waveform {
 
-/// Makes a terminal's uplink bursts. Each starts at `first_uplink_symbol` of its frame, and lasts
-/// until the next call. Allocates only when constructed.
+/// Makes a terminal's uplink bursts. Each starts at `first_uplink_symbol` of its frame, ends in a
+/// zero, and lasts until the next call. Allocates only when constructed.
 class UplinkTransmitter {
 public:
     explicit UplinkTransmitter(const air::FrameFormat& format);

@@ -1,7 +1,8 @@
 chipcell_library(cli
-    SOURCES codebook.cpp control_client.cpp demo.cpp figures.cpp files.cpp local_cell.cpp matrix_file.cpp
-            plot.cpp precode.cpp process.cpp report.cpp sim.cpp status.cpp transfer.cpp
-    PUBLIC chipcell_bs chipcell_ms chipcell_emulator chipcell_sim
+    SOURCES air.cpp capture.cpp codebook.cpp control_client.cpp demo.cpp doctor.cpp figures.cpp
+            files.cpp local_cell.cpp matrix_file.cpp plot.cpp precode.cpp process.cpp replay.cpp
+            report.cpp sim.cpp status.cpp transfer.cpp
+    PUBLIC chipcell_bs chipcell_ms chipcell_emulator chipcell_sigmf chipcell_sim
     PRIVATE nlohmann_json::nlohmann_json)
 chipcell_control_plane(chipcell_cli)
 

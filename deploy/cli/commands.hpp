@@ -62,6 +62,38 @@ struct PrecodeOptions {
     bool json = false;
 };
 
+struct CaptureOptions {
+    std::string address = "127.0.0.1:7712";
+    std::string name;
+    std::uint32_t terminal = 0;
+    double seconds = 1;
+    bool transmitted = false;
+    bool json = false;
+};
+
+struct ReplayOptions {
+    std::vector<std::string> names;
+    double sample_rate = 0;  ///< 0 for the recording's own
+    std::string csi;
+    bool json = false;
+};
+
+struct AirOptions {
+    std::string name;
+    std::string node;
+    std::vector<std::string> assignments;
+    std::string fault;
+    double seconds = 0.1;
+    bool json = false;
+};
+
+struct DoctorOptions {
+    std::string config;
+    std::string daemon;
+    std::string device;
+    bool json = false;
+};
+
 struct CodebookOptions {
     std::string file;
     std::string name;
@@ -93,6 +125,10 @@ int make_directions(const CodebookOptions& options);
 int make_norms(const CodebookOptions& options);
 int make_interleavers(const CodebookOptions& options);
 int show_codebook(const CodebookOptions& options);
+int run_capture(const CaptureOptions& options);
+int run_replay(const ReplayOptions& options);
+int run_air(const AirOptions& options);
+int run_doctor(const DoctorOptions& options);
 int run_sim(const SimOptions& options);
 int run_precode(const PrecodeOptions& options);
 int run_demo(const DemoOptions& options);

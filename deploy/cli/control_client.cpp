@@ -95,4 +95,19 @@ void ControlClient::receive(std::uint32_t terminal,
     }
 }
 
+void ControlClient::capture(const v1::CaptureRequest& request,
+                            const std::function<void(const v1::CaptureReply&)>& handle,
+                            const std::stop_token& stop) const {
+    grpc::ClientContext context;
+    const std::stop_callback cancel(stop, [&] { context.TryCancel(); });
+    const auto reader = state_->stub->Capture(&context, request);
+    for (v1::CaptureReply reply; reader->Read(&reply);) {
+        handle(reply);
+    }
+    const grpc::Status status = reader->Finish();
+    if (!stop.stop_requested()) {
+        state_->check(status);
+    }
+}
+
 }  // namespace chipcell::cli

@@ -29,6 +29,11 @@ public:
     void receive(std::uint32_t terminal, const std::function<bool(const v1::ReceiveReply&)>& handle,
                  const std::stop_token& stop = {}) const;
 
+    /// Hands samples to `handle` until the capture ends, or until `stop`.
+    void capture(const v1::CaptureRequest& request,
+                 const std::function<void(const v1::CaptureReply&)>& handle,
+                 const std::stop_token& stop) const;
+
 private:
     struct State;
     std::unique_ptr<State> state_;

@@ -134,6 +134,10 @@ public:
     /// Returns whether the run is over.
     bool poll() {
         last_ = sample();
+        if (!attached_seconds_ &&
+            ReceiveFigures({}, last_.host).terminals == last_.host.terminals_size()) {
+            attached_seconds_ = last_.seconds();
+        }
         if (!warm_ && last_.seconds() >= std::min(warm_up_seconds, options_.duration_seconds / 2)) {
             warm_ = last_;
         }
@@ -277,6 +281,7 @@ private:
         }
         return Report()
             .add("users_attached", received.terminals)
+            .add("attach_seconds", attached_seconds_.value_or(NAN))
             .add("frames", last_.cell.frames())
             .add("late_frames", last_.cell.late_frames())
             .add("muted_frames", last_.cell.muted_frames())
@@ -319,6 +324,7 @@ private:
     Sample shown_;
     Sample last_;
     std::optional<Sample> warm_;
+    std::optional<double> attached_seconds_;
     std::deque<Delivery> deliveries_;
     std::uint64_t bytes_seen_ = 0;
     double progress_seconds_ = 0;

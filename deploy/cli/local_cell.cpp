@@ -8,31 +8,20 @@
 #include <system_error>
 
 namespace chipcell::cli {
-namespace {
-
 using namespace std::chrono_literals;
 
-void declare_air(runtime::Settings& settings, emulator::AirConfig& air) {
-    // The emulator has the last word on ranges; these only keep the numbers sane.
-    constexpr double large = 1e6;
-    settings.choice("air.clock", air.clock, emulator::clock_names, "The air's clock");
-    settings.integer("air.seed", air.seed, 0, std::numeric_limits<std::int64_t>::max(),
-                     "Chooses channels, clock errors and noise");
-    settings.choice("air.channel", air.channel, channel::profile_names, "The delay profile");
-    settings.real("air.doppler_hz", air.doppler_hz, 0, large, "The largest Doppler shift");
-    settings.real("air.ppm", air.ppm, 0, large, "The largest clock error");
-    settings.real("air.noise_dbfs", air.noise_dbfs, -large, large, "Noise at every receiver");
-    settings.real("air.path_loss_db", air.path_loss_db, -large, large, "The least path loss");
-    settings.real("air.path_loss_spread_db", air.path_loss_spread_db, 0, large,
-                  "A terminal loses up to this much more");
-    settings.real("air.amplifier_dbfs", air.amplifier_dbfs, -large, large,
-                  "Where transmitters saturate");
-    settings.real("air.delay_us", air.delay_us, 0, large, "The least delay");
-    settings.real("air.delay_spread_us", air.delay_spread_us, 0, large,
-                  "A terminal is up to this much later");
+std::pair<std::string_view, std::string_view> split_assignment(std::string_view text) {
+    const auto trim = [](std::string_view part) {
+        constexpr std::string_view padding = " \t\"";
+        part.remove_prefix(std::min(part.size(), part.find_first_not_of(padding)));
+        return part.substr(0, part.find_last_not_of(padding) + 1);
+    };
+    const std::size_t equals = text.find('=');
+    if (equals == std::string_view::npos) {
+        throw runtime::InputError(fmt::format("--set: '{}' has no value; write KEY=VALUE", text));
+    }
+    return {trim(text.substr(0, equals)), trim(text.substr(equals + 1))};
 }
-
-}  // namespace
 
 std::string free_address() {
     const int probe = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
@@ -51,14 +40,18 @@ CellSettings::CellSettings() {
     air_name_ = fmt::format("cell-{}-{}", getpid(), ++cells);
     bs_.declare(bs_settings_);
     ms_.declare(ms_settings_);
-    declare_air(air_settings_, air_);
     set(fmt::format("bs.radio.device=driver=chipcell,air={},node=bs", air_name_));
     set(fmt::format("ms.radio.device=driver=chipcell,air={},node={{id}}", air_name_));
 }
 
 void CellSettings::set(std::string_view assignment) {
     if (assignment.starts_with("air.")) {
-        air_settings_.set(assignment);
+        const auto [key, value] = split_assignment(assignment.substr(4));
+        try {
+            emulator::set_option(air_, key, value);
+        } catch (const std::invalid_argument& error) {
+            throw runtime::InputError(fmt::format("--set: air: {}", error.what()));
+        }
         return;
     }
     bool to_bs = assignment.starts_with("bs.");

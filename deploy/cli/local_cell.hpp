@@ -8,6 +8,9 @@
 
 namespace chipcell::cli {
 
+/// KEY=VALUE, without spaces and quotes around either.
+std::pair<std::string_view, std::string_view> split_assignment(std::string_view text);
+
 /// A loopback address that nothing listens on.
 std::string free_address();
 
@@ -37,7 +40,6 @@ private:
     emulator::AirConfig air_;
     runtime::Settings bs_settings_;
     runtime::Settings ms_settings_;
-    runtime::Settings air_settings_;
     std::vector<std::string> bs_arguments_;
     std::vector<std::string> ms_arguments_;
 };

@@ -18,7 +18,7 @@ struct Shorthand {
     const char* help;
 };
 
-constexpr std::array<Shorthand, 16> shorthands{{
+constexpr std::array<Shorthand, 17> shorthands{{
     {"--users", "terminals.count", "N", "32", "Terminals"},
     {"--seed", "air.seed", "N", "1", "Chooses channels, clock errors and noise"},
     {"--clock", "air.clock", "NAME", "realtime", "realtime, or lockstep to wait for slow daemons"},
@@ -37,6 +37,8 @@ constexpr std::array<Shorthand, 16> shorthands{{
     {"--channel", "air.channel", "NAME", "exp8",
      "exp8, awgn, epa, eva, etu, tdl-a, tdl-b or tdl-c"},
     {"--doppler", "air.doppler_hz", "HZ", "2", "The largest Doppler shift"},
+    {"--front-end", "air.front_end", "NAME", "ideal",
+     "Every radio's flaws: ideal, 12-bit or 8-bit"},
     {"--ppm", "air.ppm", "X", "1", "Terminals' clock errors are drawn from -X to X"},
 }};
 
@@ -131,6 +133,72 @@ void add_receive(CLI::App& app, Action& action) {
         ->check(CLI::NonNegativeNumber);
     add_address(*command, options->address,
                 "The terminal's control.listen, or for files sent up, the base station's");
+}
+
+void add_capture(CLI::App& app, Action& action) {
+    const auto [command, options] =
+        add_command(app, "capture", "Record a daemon's samples as SigMF", run_capture, action);
+    command->add_option("name", options->name, "Makes NAME.sigmf-data and NAME.sigmf-meta")
+        ->required();
+    command->add_option("--duration", options->seconds, "Of samples; Ctrl-C ends it sooner")
+        ->type_name("SECONDS")
+        ->check(CLI::Range(1e-6, 3600.0));
+    command->add_option("--terminal", options->terminal,
+                        "The terminal's id; 0 for the process's first");
+    command->add_flag("--transmitted", options->transmitted,
+                      "What it sends, in place of what it receives");
+    add_address(*command, options->address, "Either daemon's control.listen");
+    add_json(*command, options->json);
+}
+
+void add_replay(CLI::App& app, Action& action) {
+    const auto [command, options] = add_command(
+        app, "replay", "Run SigMF recordings of a downlink through a terminal's receiver",
+        run_replay, action);
+    command->add_option("names", options->names, "Recordings")->required();
+    command->add_option("--sample-rate", options->sample_rate, "0 for the recording's own")
+        ->type_name("HZ");
+    command
+        ->add_option("--csi", options->csi,
+                     "Write each recording's last channel as a row, for precode")
+        ->type_name("H.csv");
+    add_json(*command, options->json);
+}
+
+void add_air(CLI::App& app, Action& action) {
+    const auto [command, options] = add_command(
+        app, "air", "Show a running emulator, and change its channels and faults", run_air, action);
+    command->add_option("--name", options->name, "The air; not needed if only one is running");
+    command->add_option("--node", options->node,
+                        "bs, or a terminal's number; by default all terminals");
+    command
+        ->add_option("--set", options->assignments,
+                     "A link's channel, doppler_hz, path_loss_db or delay_us")
+        ->type_name("KEY=VALUE")
+        ->allow_extra_args(false);
+    auto* fault = command->add_option(
+        "--fault", options->fault,
+        "partial, overflow, gap, rx-stall, no-timestamps, fast-timestamps, late, false-late, "
+        "tx-stall, hold, rounded-rate, exceptions or unplugged");
+    command->add_option("--duration", options->seconds, "Of the fault, in air time; 0 ends it")
+        ->type_name("SECONDS")
+        ->check(CLI::Range(0.0, 1e9))
+        ->needs(fault);
+    add_json(*command, options->json);
+}
+
+void add_doctor(CLI::App& app, Action& action) {
+    const auto [command, options] =
+        add_command(app, "doctor",
+                    "Check this computer, and a radio against a configuration; it never transmits",
+                    run_doctor, action);
+    command->add_option("--config", options->config, "A daemon's configuration")->type_name("FILE");
+    command
+        ->add_option("--daemon", options->daemon, "Whose it is; by default the first that takes it")
+        ->check(CLI::IsMember({"bs", "ms"}));
+    command->add_option("--device", options->device,
+                        "SoapySDR arguments, in place of its radio.device");
+    add_json(*command, options->json);
 }
 
 void add_precode(CLI::App& app, Action& action) {
@@ -279,8 +347,8 @@ int run(int argc, char** argv) {
     app.require_subcommand(0, 1);
     app.option_defaults()->always_capture_default();
     Action action;
-    for (const auto add :
-         {add_demo, add_status, add_send, add_receive, add_precode, add_codebook, add_sim}) {
+    for (const auto add : {add_demo, add_status, add_send, add_receive, add_capture, add_replay,
+                           add_air, add_doctor, add_precode, add_codebook, add_sim}) {
         add(app, action);
     }
     try {

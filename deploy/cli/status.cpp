@@ -1,3 +1,4 @@
+#include <cmath>
 #include <thread>
 
 #include "deploy/cli/commands.hpp"
@@ -29,6 +30,20 @@ Report link_report(const v1::LinkStatus& before, const v1::LinkStatus& link, dou
         .add("offered_bits_per_second", recent.offered_bits_per_second)
         .add("carried_bits_per_second", recent.carried_bits_per_second)
         .add("bytes_carried", link.bytes_carried());
+}
+
+Report radio_report(const v1::RadioStatus& radio) {
+    return Report()
+        .add("problem", radio.problem())
+        .add("remark", radio.remark())
+        .add("mode", radio.mode())
+        .add("rx_gain_db", radio.rx_gain_db())
+        .add("tx_gain_db", radio.tx_gain_db())
+        .add("peak_dbfs", 20 * std::log10(radio.peak()))
+        .add("gaps", radio.gaps())
+        .add("underflows", radio.underflows())
+        .add("restarts", radio.restarts())
+        .add("reopenings", radio.reopenings());
 }
 
 void add_cell(Report& report, const v1::BaseStationStatus& earlier,
@@ -72,6 +87,7 @@ void add_cell(Report& report, const v1::BaseStationStatus& earlier,
         .add("solver", cell.solver())
         .add("iterations", recent.iterations)
         .add("gap_db", recent.gap_db)
+        .add("radio", radio_report(cell.radio()))
         .add("pmepr_db", cell.pmepr_db())
         .add("pilot_dbfs", cell.pilot_dbfs())
         .add("terminals", terminals);
@@ -110,6 +126,10 @@ void print_cell(const v1::BaseStationStatus& earlier, const v1::BaseStationStatu
     const TransmitFigures recent(earlier, cell);
     fmt::print("Downlink  {} waveform, {} precoder, {} Mbit/s raw\n", printable(cell.waveform()),
                printable(cell.precoder()), figure(recent.raw_bits_per_second / 1e6, ".2f"));
+    const v1::RadioStatus& radio = cell.radio();
+    fmt::print("Radio     {}; {} gaps, {} underflows, reopened {} times\n",
+               printable(radio.problem().empty() ? radio.mode() : radio.problem()), radio.gaps(),
+               radio.underflows(), radio.reopenings());
     fmt::print("Frames    {} due, {} late, {} muted\n", cell.frames(), cell.late_frames(),
                cell.muted_frames());
     fmt::print("Streams   {} of {}; shed: {} for conditioning, {} for power\n",
@@ -141,6 +161,8 @@ void add_host(Report& report, const v1::TerminalHostStatus& host) {
             .add("name", terminal.name())
             .add("attached", terminal.attached())
             .add("locked", terminal.locked())
+            .add("stage", terminal.stage())
+            .add("radio", radio_report(terminal.radio()))
             .add("problem", terminal.problem())
             .add("snr_db", terminal.snr_db())
             .add("carrier_offset_hz", terminal.carrier_offset_hz())
@@ -175,7 +197,8 @@ void print_host(const v1::TerminalHostStatus& host) {
                    terminal.missed_frames() + terminal.ungranted_frames(),
                    figure(ratio(terminal.symbol_errors(), terminal.symbols()), ".2e"),
                    terminal.bytes_delivered(), printable(terminal.name()),
-                   terminal.problem().empty() ? "receiving" : printable(terminal.problem()));
+                   printable(terminal.stage() + (terminal.problem().empty() ? "" : ": ") +
+                             terminal.problem()));
     }
     if (const ReceiveFigures all({}, host); all.detections > 0) {
         fmt::print(

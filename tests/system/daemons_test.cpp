@@ -4,79 +4,17 @@
 #include <deque>
 
 #include "chipcell/v1/link.grpc.pb.h"
-#include "deploy/cli/figures.hpp"
-#include "deploy/cli/local_cell.hpp"
 #include "deploy/cli/transfer.hpp"
 #include "runtime/rpc.hpp"
-#include "tests/system/harness.hpp"
+#include "tests/system/cell.hpp"
 
 namespace chipcell::test {
 namespace {
 
 using namespace std::chrono_literals;
-using cli::Daemon;
 using testing::HasSubstr;
 
-/// A cell of separate processes on the lockstep clock, with four terminals in each host.
-class Daemons : public SystemTest {
-protected:
-    Daemons() {
-        settings.set("air.clock=lockstep");
-        settings.set("terminals.count=4");
-        settings.set("bs.link.listen=" + cli::free_address());
-        settings.set("bs.control.listen=" + cli::free_address());
-        settings.set("ms.control.listen=" + cli::free_address());
-        air.emplace(settings.air_name(), settings.air());
-    }
-
-    void start_base_station() {
-        base_station.emplace(program("chipcell-bs"), settings.base_station_arguments(),
-                             settings.base_station().control_address);
-    }
-
-    void start_host() {
-        host.emplace(program("chipcell-ms"), settings.host_arguments(),
-                     settings.host().control_address);
-    }
-
-    Daemon other_host(const Arguments& assignments) const {
-        const std::string address = cli::free_address();
-        Arguments arguments = settings.host_arguments();
-        arguments.insert(arguments.end(), {"--set", "control.listen=" + address});
-        for (const std::string& assignment : assignments) {
-            arguments.insert(arguments.end(), {"--set", assignment});
-        }
-        return {program("chipcell-ms"), arguments, address};
-    }
-
-    /// All of a host's terminals must come to decide new symbols, nearly all of them rightly.
-    static void expect_receiving(Daemon& daemon) {
-        const auto start = daemon.status().terminal_host();
-        EXPECT_TRUE(eventually([&] {
-            const cli::ReceiveFigures since(start, daemon.status().terminal_host());
-            return since.terminals == start.terminals_size() && since.symbols > 20000 &&
-                   since.error_rate() < 1e-2;
-        }));
-    }
-
-    int attached() { return base_station->status().base_station().terminals_size(); }
-
-    Arguments send_arguments(const std::filesystem::path& file) const {
-        return {"send", file,        "--terminal",
-                "2",    "--address", settings.base_station().control_address};
-    }
-
-    cli::Process receive(int count) const {
-        return {program("chipcell"),
-                {"receive", "--dir", folder / "in", "--terminal", "2", "--count",
-                 std::to_string(count), "--address", settings.host().control_address}};
-    }
-
-    cli::CellSettings settings;
-    std::optional<emulator::Air> air;
-    std::optional<Daemon> base_station;
-    std::optional<Daemon> host;
-};
+using Daemons = CellTest;
 
 TEST_F(Daemons, RejoinAfterEitherIsKilledAndRestarted) {
     start_host();
@@ -104,9 +42,7 @@ TEST_F(Daemons, RejoinAfterEitherIsKilledAndRestarted) {
 
 TEST_F(Daemons, CarryFilesBothWaysThroughFadesAndATwoSecondOutage) {
     air->change_all_links([](emulator::LinkConfig& link) { link.doppler_hz = 5; });
-    start_base_station();
-    start_host();
-    expect_receiving(*host);
+    start_both();
     const std::string content = random_bytes(600000);
     const cli::CheckedTransfer down(base_station->control(), host->control(), 2,
                                     write("down", content), "");
@@ -129,15 +65,9 @@ TEST_F(Daemons, CarryFilesBothWaysThroughFadesAndATwoSecondOutage) {
 }
 
 TEST_F(Daemons, ShareTheUplinkAmongEightTerminalsNearAndFar) {
-    air.reset();
-    for (const char* setting : {"terminals.count=8", "air.ppm=15", "air.delay_spread_us=500",
-                                "air.path_loss_spread_db=20", "cell.pilot_floor_dbfs=-22"}) {
-        settings.set(setting);
-    }
-    air.emplace(settings.air_name(), settings.air());
-    start_base_station();
-    start_host();
-    expect_receiving(*host);
+    configure({"terminals.count=8", "air.ppm=15", "air.delay_spread_us=500",
+               "air.path_loss_spread_db=20", "cell.pilot_floor_dbfs=-22"});
+    start_both();
     const auto file = write("file", random_bytes(50000));
     std::deque<cli::CheckedTransfer> transfers;
     for (int id = 1; id <= 8; ++id) {
@@ -146,11 +76,11 @@ TEST_F(Daemons, ShareTheUplinkAmongEightTerminalsNearAndFar) {
     EXPECT_TRUE(
         eventually([&] { return std::ranges::all_of(transfers, &cli::CheckedTransfer::done); }));
     EXPECT_TRUE(std::ranges::all_of(transfers, &cli::CheckedTransfer::succeeded));
-    const v1::BaseStationStatus cell = base_station->status().base_station();
+    const v1::BaseStationStatus status = cell();
     for (int id = 1; id <= 8; ++id) {
-        const v1::AttachedTerminal& terminal = cli::find_terminal(cell, id);
-        EXPECT_NEAR(terminal.advance_us(), 2 * air->link(id).delay_us + 3.5, 3);
-        EXPECT_NEAR(terminal.uplink().noise_dbfs(), -60 + air->link(id).path_loss_db, 8);
+        const v1::AttachedTerminal& seen = cli::find_terminal(status, id);
+        EXPECT_NEAR(seen.advance_us(), 2 * air->link(id).delay_us + 3.5, 3);
+        EXPECT_NEAR(seen.uplink().noise_dbfs(), -60 + air->link(id).path_loss_db, 8);
     }
 }
 
@@ -188,9 +118,7 @@ TEST_F(Daemons, ExitCleanlyOnEitherSignalWithCallsOpen) {
 }
 
 TEST_F(Daemons, HoldDataBackForALateReaderAndDiscardAKilledSendersPart) {
-    start_base_station();
-    start_host();
-    expect_receiving(*host);
+    start_both();
     const auto acknowledged = [&] {
         return base_station->status().base_station().terminals(1).downlink().bytes_carried();
     };
@@ -211,9 +139,7 @@ TEST_F(Daemons, HoldDataBackForALateReaderAndDiscardAKilledSendersPart) {
 }
 
 TEST_F(Daemons, RefuseAnotherNumerologyAndATakenIdWithoutHarm) {
-    start_base_station();
-    start_host();
-    expect_receiving(*host);
+    start_both();
     const std::string elsewhere =
         "radio.device=driver=chipcell,node={id},air=" + settings.air_name();
     Daemon wider = other_host({"terminals.first_id=5", "radio.sample_rate=3.84e6",
@@ -231,9 +157,7 @@ TEST_F(Daemons, RefuseAnotherNumerologyAndATakenIdWithoutHarm) {
 }
 
 TEST_F(Daemons, RefuseMalformedReportsWithoutHarm) {
-    start_base_station();
-    start_host();
-    expect_receiving(*host);
+    start_both();
     grpc::ClientContext context;
     const auto stub =
         v1::Link::NewStub(runtime::open_channel(settings.base_station().link_address));
@@ -268,9 +192,7 @@ TEST_F(Daemons, RefuseMalformedReportsWithoutHarm) {
 
 TEST_F(Daemons, ShowTheirStatusWithNamesAsText) {
     settings.set(R"(terminals.name="\u001b[31m{id}")");
-    start_base_station();
-    start_host();
-    expect_receiving(*host);
+    start_both();
     for (const auto& address :
          {settings.base_station().control_address, settings.host().control_address}) {
         EXPECT_THAT(run("chipcell", {"status", "--address", address}).out, HasSubstr("\\x1b[31m4"));

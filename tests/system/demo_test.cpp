@@ -158,6 +158,24 @@ TEST_F(Demo, CdmTakesTurnsWithLongWeightedBlocksBehindAnAmplifier) {
                    "the most is 512");
 }
 
+TEST_F(Demo, CopesWithCheapClocksAndTwelveBitFrontEnds) {
+    const auto power_with = [&](const char* front_end) {
+        const json report =
+            report_of({"--users", "8", "--ppm", "25", "--frequency", "2.4e9", "--channel", "eva",
+                       "--duration", "6", "--front-end", front_end});
+        EXPECT_LE(report["attach_seconds"], 2);
+        EXPECT_LE(error_rate(report), 1.1e-3) << front_end;
+        return report["tx_power_db"].get<double>();
+    };
+    EXPECT_LE(power_with("12-bit"), power_with("ideal") + 1.5);
+}
+
+TEST_F(Demo, HoldsTheTargetAtTenHertzOfDoppler) {
+    const json report = report_of({"--doppler", "10", "--duration", "6"});
+    EXPECT_GE(report["streams"], 94);
+    EXPECT_LE(error_rate(report), 1.1e-3);
+}
+
 TEST_F(Demo, HoldsEachTerminalsOwnTargetAtAnotherRateAndPathLoss) {
     const json report =
         report_of({"--users", "3", "--duration", "5", "--sample-rate", "3.84e6", "--set",

@@ -189,5 +189,46 @@ TEST(FrameReceiver, LosesItsLockInSilenceAndNeverLocksOnATone) {
     EXPECT_FALSE(receiver.locked());
 }
 
+/// Another system's OFDM, whose every tenth symbol has equal halves, as our first has.
+Samples foreign_ofdm(int size, int prefix, dsp::Random& random) {
+    AlignedVector<Complex> spectrum(size);
+    AlignedVector<Complex> body(size);
+    Samples samples;
+    for (int symbol = 0; samples.size() < 1'000'000; ++symbol) {
+        for (int bin = 0; bin < size; ++bin) {
+            const bool used =
+                std::abs(bin - size / 2) > size / 8 && (symbol % 10 > 0 || bin % 2 == 0);
+            spectrum[bin] =
+                used ? 0.01F * dsp::symbol_of(random.below(4), dsp::Modulation::qam4) : 0;
+        }
+        dsp::Fft(size, dsp::Fft::Direction::inverse).run(spectrum, body);
+        samples.insert(samples.end(), body.end() - prefix, body.end());
+        samples.insert(samples.end(), body.begin(), body.end());
+    }
+    return samples;
+}
+
+TEST(FrameReceiver, NeverLocksOnNoiseDcAToneOrAnotherSystem) {
+    const FrameFormat format(1.92e6);
+    dsp::Random random(1);
+    const Samples constant(1'000'000, 0.1F);
+    for (const Samples& samples :
+         {Samples(constant.size()), constant, disturb(format, constant, 0, 1e-4F),
+          disturb(format, constant, 30e3, 1e-8F), disturb(format, constant, 123456, 1e-4F),
+          disturb(format, Samples(constant.size()), 0, 1e-2F), foreign_ofdm(128, 16, random),
+          foreign_ofdm(128, 9, random), foreign_ofdm(64, 16, random)}) {
+        FrameReceiver receiver(format);
+        EXPECT_EQ(receive(format, receiver, samples, 1920).frames + receiver.missed_frames(), 0);
+    }
+}
+
+TEST(FrameReceiver, RemovesDcThatAnOffsetPutsOnASubcarrier) {
+    const FrameFormat format(1.92e6);
+    Samples samples = disturb(format, transmit(format, 100), 61e3, 1e-4F);
+    std::ranges::for_each(samples, [](Complex& sample) { sample += Complex(0.05F, -0.1F); });
+    FrameReceiver receiver(format);
+    EXPECT_LT(to_db(receive(format, receiver, samples, 1920).error_power / 1e-4), 0.6);
+}
+
 }  // namespace
 }  // namespace chipcell::air

@@ -3,8 +3,10 @@
 #include <algorithm>
 #include <numeric>
 
+#include "channel/front_end.hpp"
 #include "channel/kernels.hpp"
 #include "channel/propagation.hpp"
+#include "dsp/kernels.hpp"
 #include "dsp/random.hpp"
 #include "tests/support/simd_targets.hpp"
 
@@ -179,6 +181,40 @@ TEST(Propagation, FollowsTheContinuousChannelWithin55Decibels) {
     }
     EXPECT_LT(error_db(Profile::awgn, 0, -25, 0.3), -55);
     EXPECT_LT(error_db(Profile::etu, 10, 25, 0.3), -55);
+}
+
+TEST(FrontEnd, HasEachFlawAtItsLevelUnlessTheOscillatorIsMovedAway) {
+    constexpr int count = 192000;
+    const auto tone = [](double cycles) {
+        std::vector<Complex> samples(count);
+        for (int i = 0; i < count; ++i) {
+            samples[i] = phasor(two_pi * cycles * i);
+        }
+        return samples;
+    };
+    const auto level_db = [&](const std::vector<Complex>& samples, double cycles) {
+        return to_db(power_of(dsp::correlate(samples, tone(cycles)) / float{count}));
+    };
+    const auto through = [&](const FrontEnd& front_end, double lo_offset_hz, int antenna = 0) {
+        auto samples = tone(0.1);
+        Mixer(front_end, false, 1.92e6, 1).apply(samples, 0, antenna, lo_offset_hz);
+        return samples;
+    };
+    const FrontEnd flawed{.dc_dbfs = -30, .image_db = -40};
+    EXPECT_NEAR(level_db(through(flawed, 0), 0), -30, 0.1);
+    EXPECT_NEAR(level_db(through(flawed, 0), -0.1), -40, 0.1);
+    EXPECT_NEAR(level_db(through(flawed, 384e3), 0.2), -30, 0.1);
+    EXPECT_NEAR(level_db(through(flawed, 384e3), 0.3), -40, 0.1);
+    EXPECT_LT(level_db(through(flawed, 2e6), 0), -80);
+    EXPECT_GT(std::abs(through(flawed, 2e6, 0)[0] - through(flawed, 2e6, 1)[0]), 0.1);
+
+    auto noisy = through({.phase_noise_deg = 2}, 0);
+    dsp::accumulate(tone(0.1), -dsp::correlate(noisy, tone(0.1)) / float{count}, noisy);
+    EXPECT_NEAR(std::sqrt(dsp::energy(noisy) / count) * 360 / two_pi, 2, 0.05);
+
+    std::array<Complex, 2> samples{{{0.3F, -0.004F}, {7, NAN}}};
+    convert(samples, 8);
+    EXPECT_EQ(samples, (std::array<Complex, 2>{{{38 / 128.0F, -1 / 128.0F}, {1, -1}}}));
 }
 
 }  // namespace

@@ -340,7 +340,7 @@ TEST_F(EmulatorTest, LockstepDropsPausedReadersTogetherAndTheyOverflow) {
     EXPECT_GE(std::chrono::steady_clock::now() - start, 2s);
     EXPECT_EQ(first.read(scratch, 0us).status, ReadStatus::overflow);
     EXPECT_EQ(second.read(scratch, 0us).status, ReadStatus::overflow);
-    EXPECT_EQ(first.read(scratch, 1s).status, ReadStatus::ok);
+    capture(first, air->clock_of(1).from_air(air->now()) + 2 * ms, 1, bs);  // It fails on any loss.
 }
 
 TEST_F(EmulatorTest, TheFirstNodeCreatesAnAirEvenOverADeadOneAndTheLastRemovesIt) {

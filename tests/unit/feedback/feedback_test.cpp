@@ -96,9 +96,10 @@ TEST(ChannelPredictor, BeatsTheLastEstimateThroughPhaseJumpsAndSlips) {
                          0.01F * random.gaussian();
         }
         predictor.observe(frame, seen);
+        const auto predicted = predictor.predict(ahead);
         for (int tone = 0; tone < tones; ++tone) {
             const float truth = std::abs(gain(frame + ahead, tone));
-            predicted_error += std::pow(predictor.magnitude(tone, ahead) - truth, 2);
+            predicted_error += std::pow(std::abs(predicted[tone]) - truth, 2);
             stale_error += std::pow(std::abs(seen[tone]) - truth, 2);
         }
     }

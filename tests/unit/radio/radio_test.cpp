@@ -110,9 +110,8 @@ TEST_F(RadioTest, GivesTimeInTheNearestTicks) {
 TEST_F(RadioTest, TurnsDriverFaultsIntoStatuses) {
     Radio radio(config);
     script.codes = {0, SOAPY_SDR_OVERFLOW, throws, 60, SOAPY_SDR_TIME_ERROR, throws};
-    script.has_time = false;
     for (const ReadStatus status :
-         {ReadStatus::timeout, ReadStatus::overflow, ReadStatus::failed, ReadStatus::failed}) {
+         {ReadStatus::timeout, ReadStatus::overflow, ReadStatus::failed, ReadStatus::ok}) {
         EXPECT_EQ(radio.read(samples, 0us).status, status);
     }
     EXPECT_EQ(radio.write(samples, 0), WriteStatus::late);
@@ -134,6 +133,29 @@ TEST_F(RadioTest, CountsLateBurstsAndUnderflowsOnce) {
     script.codes = {SOAPY_SDR_TIME_ERROR, 0, SOAPY_SDR_UNDERFLOW, SOAPY_SDR_TIME_ERROR};
     EXPECT_THAT(radio.poll_tx_events(), testing::FieldsAre(2, 1));
     EXPECT_THAT(radio.poll_tx_events(), testing::FieldsAre(0, 0));
+}
+
+TEST_F(RadioTest, KeepsABurstOpenAndEndsItAtABreakAndAtTheEnd) {
+    script.codes = {100, 100, 0, 100, 0};
+    {
+        Radio radio(config);
+        for (const Ticks time : {0, 100, 300}) {
+            EXPECT_EQ(radio.write(samples, time, false), WriteStatus::ok);
+        }
+    }
+    const auto frame = testing::FieldsAre(100, SOAPY_SDR_HAS_TIME, testing::_);
+    const auto end = testing::FieldsAre(0, SOAPY_SDR_END_BURST, testing::_);
+    EXPECT_THAT(script.writes, ElementsAre(frame, frame, end, frame, end));
+}
+
+TEST(SampleClock, CountsOnWithoutTimestampsAndGoesBackAfterALossThatItCannotSize) {
+    SampleClock clock(50);
+    EXPECT_EQ(clock.place({}, 10), 50);
+    EXPECT_EQ(clock.place({}, 10), 60);
+    clock.lose();
+    EXPECT_LT(clock.place({}, 10), 70);
+    EXPECT_EQ(clock.place(500, 10), 500);
+    EXPECT_EQ(clock.gaps(), 2);
 }
 
 TEST(DriverLog, ReachesTheHandlerWithoutStreamingMarks) {

@@ -1,0 +1,95 @@
+#pragma once
+
+#include "deploy/cli/figures.hpp"
+#include "deploy/cli/local_cell.hpp"
+#include "tests/system/harness.hpp"
+
+namespace chipcell::test {
+
+using cli::Daemon;
+
+/// A cell of separate processes on the lockstep clock, with four terminals in each host.
+class CellTest : public SystemTest {
+protected:
+    CellTest() {
+        settings.set("air.clock=lockstep");
+        settings.set("terminals.count=4");
+        settings.set("bs.link.listen=" + cli::free_address());
+        settings.set("bs.control.listen=" + cli::free_address());
+        settings.set("ms.control.listen=" + cli::free_address());
+        air.emplace(settings.air_name(), settings.air());
+    }
+
+    /// Before the daemons start.
+    void configure(const Arguments& assignments) {
+        air.reset();
+        for (const std::string& assignment : assignments) {
+            settings.set(assignment);
+        }
+        air.emplace(settings.air_name(), settings.air());
+    }
+
+    void start_both() {
+        start_base_station();
+        start_host();
+        expect_receiving(*host);
+    }
+
+    void pass_seconds(double seconds) {
+        const double end = static_cast<double>(air->now()) + seconds * air->config().sample_rate;
+        ASSERT_TRUE(eventually([&] { return static_cast<double>(air->now()) >= end; }));
+    }
+
+    v1::BaseStationStatus cell() { return base_station->status().base_station(); }
+    v1::HostedTerminal terminal(int id) { return host->status().terminal_host().terminals(id - 1); }
+
+    void start_base_station() {
+        base_station.emplace(program("chipcell-bs"), settings.base_station_arguments(),
+                             settings.base_station().control_address);
+    }
+
+    void start_host() {
+        host.emplace(program("chipcell-ms"), settings.host_arguments(),
+                     settings.host().control_address);
+    }
+
+    Daemon other_host(const Arguments& assignments) const {
+        const std::string address = cli::free_address();
+        Arguments arguments = settings.host_arguments();
+        arguments.insert(arguments.end(), {"--set", "control.listen=" + address});
+        for (const std::string& assignment : assignments) {
+            arguments.insert(arguments.end(), {"--set", assignment});
+        }
+        return {program("chipcell-ms"), arguments, address};
+    }
+
+    /// All of a host's terminals must come to decide new symbols, nearly all of them rightly.
+    static void expect_receiving(Daemon& daemon) {
+        const auto start = daemon.status().terminal_host();
+        EXPECT_TRUE(eventually([&] {
+            const cli::ReceiveFigures since(start, daemon.status().terminal_host());
+            return since.terminals == start.terminals_size() && since.symbols > 20000 &&
+                   since.error_rate() < 1e-2;
+        }));
+    }
+
+    int attached() { return base_station->status().base_station().terminals_size(); }
+
+    Arguments send_arguments(const std::filesystem::path& file) const {
+        return {"send", file,        "--terminal",
+                "2",    "--address", settings.base_station().control_address};
+    }
+
+    cli::Process receive(int count) const {
+        return {program("chipcell"),
+                {"receive", "--dir", folder / "in", "--terminal", "2", "--count",
+                 std::to_string(count), "--address", settings.host().control_address}};
+    }
+
+    cli::CellSettings settings;
+    std::optional<emulator::Air> air;
+    std::optional<Daemon> base_station;
+    std::optional<Daemon> host;
+};
+
+}  // namespace chipcell::test
