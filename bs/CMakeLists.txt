@@ -3,6 +3,22 @@ chipcell_library(bs
             uplink.cpp uplink_control.cpp uplink_scheduler.cpp
     PUBLIC chipcell_ip chipcell_link_rpc chipcell_radio)
 
-add_executable(chipcell-bs main.cpp base_station.cpp link_server.cpp)
-target_link_libraries(chipcell-bs PRIVATE chipcell_bs)
+# The dashboard's own files become string literals. Chart.js is served from the system's copy.
+foreach(asset "/;text/html;index.html" "/dashboard.css;text/css;dashboard.css"
+        "/dashboard.js;text/javascript;dashboard.js")
+    list(POP_FRONT asset route type file)
+    set(file ${PROJECT_SOURCE_DIR}/deploy/dashboard/${file})
+    set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${file})
+    file(READ ${file} text)
+    string(APPEND literals "Asset{\"${route}\", \"${type}; charset=utf-8\", R\"asset(${text})asset\"},\n")
+endforeach()
+file(CONFIGURE OUTPUT dashboard_assets.inc CONTENT "@literals@" @ONLY)
+find_path(CHART_FOLDER chart.min.js PATHS /usr/share/javascript/chart.js REQUIRED)
+set_source_files_properties(dashboard.cpp PROPERTIES
+    COMPILE_DEFINITIONS CHIPCELL_CHART_FOLDER="${CHART_FOLDER}"
+    INCLUDE_DIRECTORIES ${CMAKE_CURRENT_BINARY_DIR})
+
+add_executable(chipcell-bs main.cpp base_station.cpp dashboard.cpp link_server.cpp metrics.cpp scope.cpp)
+target_link_libraries(chipcell-bs PRIVATE
+    chipcell_bs OpenSSL::SSL PkgConfig::httplib PkgConfig::prometheus ${LIQUID_LIBRARY})
 chipcell_control_plane(chipcell-bs)

@@ -36,28 +36,61 @@ void describe_link(const LinkGauges& gauges, std::uint64_t offered, std::uint64_
 
 }  // namespace
 
+BaseStation::Prepared::Prepared(const Config& config, const air::FrameFormat& format,
+                                const feedback::Codebooks& codebooks, int antennas,
+                                std::uint16_t cell_id, dsp::Executor& workers) {
+    CellConfig cell = config.complete_cell(codebooks);
+    cell.parameters.antennas = antennas;
+    try {
+        downlink =
+            std::make_unique<Downlink>(format, cell, cell_id, config.roster.max_terminals, workers);
+        receiver = waveform::make_uplink_receiver(format, cell.parameters, cell.uplink);
+    } catch (const std::invalid_argument& error) {
+        throw runtime::InputError(error.what());
+    }
+    running = {
+        config,
+        cell,
+        {{cell_id, cell.epoch_frames, cell.report_lead_frames(), cell.parameters,
+          cell.uplink.waveform, cell.uplink.lead_frames},
+         format.sample_rate(),
+         format.groups(),
+         downlink->csi_bytes(),
+         config.uses_codebooks() ? codebooks.names() : std::vector<feedback::CodebookName>{}},
+        std::string(downlink->precoder()),
+        std::string(receiver->detector())};
+}
+
+void BaseStation::check(const Config& config) {
+    config.security.load();
+    dsp::InlineExecutor worker;
+    const air::FrameFormat format(config.radio.sample_rate);
+    const Prepared unused(config, format, runtime::load_codebooks(config.codebooks),
+                          config.radio_config().channels, 0, worker);
+}
+
 BaseStation::BaseStation(const Config& config, runtime::EventLoop& loop)
-    : config_(config),
-      format_(config.radio.sample_rate),
+    : format_(config.radio.sample_rate),
       codebooks_(runtime::load_codebooks(config.codebooks)),
-      cell_config_(config.complete_cell(codebooks_)),
+      credentials_(config.security.load()),
       cell_id_(static_cast<std::uint16_t>(std::random_device{}())),
+      workers_(worker_count(config.workers, format_)),
+      running_(std::make_shared<const Running>(
+          Prepared(config, format_, codebooks_, config.radio_config().channels, cell_id_, workers_)
+              .running)),
       ip_(config.ip, loop),
       roster_(config.roster, &ip_),
-      workers_(worker_count(config.workers, format_)),
-      cell_(format_, cell_config_, cell_id_, roster_, workers_),
-      link_(config.link_address,
-            {{cell_id_, config.cell.epoch_frames, config.cell.report_lead_frames(),
-              cell_config_.parameters, config.cell.uplink.waveform, config.cell.uplink.lead_frames},
-             format_.sample_rate(),
-             format_.groups(),
-             cell_.downlink().csi_bytes(),
-             config.uses_codebooks() ? codebooks_.names() : std::vector<feedback::CodebookName>{}},
-            roster_),
-      radio_(config.radio_config(), config.radio.gain_control),
-      radio_loop_(radio_, cell_, format_, config.cell.lead_frames,
-                  cell_config_.parameters.antennas),
-      control_(config.control_address, *this) {
+      cell_(format_, running_.load()->cell, cell_id_, roster_, workers_),
+      link_(config.link_address, credentials_, running_.load()->terms, roster_),
+      radio_(config.radio_config(), config.radio.gain_control, !config.on_air),
+      radio_loop_(radio_, cell_, format_, config.cell.lead_frames, radio_.config().channels),
+      control_(config.control_address, credentials_, *this) {
+    if (!config.dashboard_address.empty()) {
+        dashboard_.emplace(config.dashboard_address, credentials_,
+                           static_cast<link::Controlled&>(*this),
+                           [this] { return radio_loop_.snapshot(); });
+    }
+    loop.every(500ms, [this] { control_.note_progress(radio_loop_.totals().due_frames); });
     loop.every(100ms, [this] {
         link_.tend();
         roster_.tend();
@@ -73,14 +106,21 @@ void BaseStation::review() {
     const RadioLoop::Totals now = radio_loop_.totals();
     const RadioLoop::Totals before = std::exchange(reviewed_, now);
     const auto made = std::max<std::uint64_t>(now.downlink.frames - before.downlink.frames, 1);
+    const auto stages = stage_seconds();
+    const auto earlier = std::exchange(stages_reviewed_, stages);
     if (const std::uint64_t late = now.late_frames - before.late_frames) {
-        const double making_ms = (now.making_time - before.making_time) / 1.0ms / made;
-        runtime::log_warning(
-            "{} late frames in {} s: precoding took {:.1f} ms of a 3.0 ms frame; {}", late,
-            review_period.count(), making_ms,
-            making_ms > 2 ? "raise precoder.workers or lower the rate"
-                          : "the radio or its thread was kept waiting, so free a core or raise "
-                            "radio.lead_frames");
+        std::array<double, 3> ms{};
+        for (std::size_t i = 0; i < ms.size(); ++i) {
+            ms[i] = 1e3 * (stages[i].second - earlier[i].second) / made;
+        }
+        const auto slowest = std::ranges::max_element(ms) - ms.begin();
+        const bool is_slow = ms[0] + ms[1] + ms[2] > 2;
+        runtime::log_warning("{} late frames in {} s: {} took {:.1f} ms of a 3.0 ms frame; {}",
+                             late, review_period.count(), stages[slowest].first, ms[slowest],
+                             !is_slow ? "the radio or its thread was kept waiting, so free a core "
+                                        "or raise radio.lead_frames"
+                             : slowest < 2 ? "raise precoder.workers or lower the rate"
+                                           : "the radio's driver is slow or stalled");
     }
     const std::uint64_t skipped = cell_.uplink().skipped_frames();
     if (const std::uint64_t count = skipped - std::exchange(skipped_reviewed_, skipped)) {
@@ -92,16 +132,73 @@ void BaseStation::review() {
         runtime::log_warning(
             "cell.power_budget_dbfs = {:g} cost {:.2g} streams a frame in the last {} s, and muted "
             "{} frames",
-            config_.cell.transmitter.power_budget_dbfs, static_cast<double>(shed) / made,
+            running_.load()->cell.transmitter.power_budget_dbfs, static_cast<double>(shed) / made,
             review_period.count(), now.downlink.muted_frames - before.downlink.muted_frames);
     }
 }
 
+std::array<std::pair<const char*, double>, 4> BaseStation::stage_seconds() const {
+    return {{{"planning", cell_.planning.seconds()},
+             {"precoding", cell_.precoding.seconds()},
+             {"sending", radio_loop_.sending.seconds()},
+             {"uplink", cell_.uplink().clock().seconds()}}};
+}
+
+runtime::Values BaseStation::settings() {
+    return runtime::values_of(running_.load()->config);
+}
+
+// All that can fail comes first. The radio has the antennas that it was opened with.
+void BaseStation::change(std::span<const std::string> assignments) {
+    const std::scoped_lock lock(changing_);
+    const auto before = running_.load();
+    const Config config = runtime::changed(before->config, assignments);
+    radio_.check_gains(config.radio.rx_gain_db, config.radio.tx_gain_db);
+    Prepared next(config, format_, codebooks_, radio_.config().channels, cell_id_, workers_);
+    Running& running = next.running;
+    running.terms.cell.version =
+        before->terms.cell.version + (running.cell.parameters == before->cell.parameters ? 0 : 1);
+
+    runtime::set_log_level(config.log_level);
+    radio_.set_gains(config.radio.rx_gain_db, config.radio.tx_gain_db);
+    radio_.mute(!config.on_air);
+    link_.update(running.terms);
+    cell_.change({++changes_, running.terms.cell.version, config.roster, std::move(next.downlink)},
+                 std::move(next.receiver));
+    running_ = std::make_shared<const Running>(std::move(running));
+    // A lost radio has no epochs. Then the change waits for the first.
+    for (int waited_ms = 0; cell_.serial_in_force() != changes_ && waited_ms < 1000; ++waited_ms) {
+        std::this_thread::sleep_for(1ms);
+    }
+}
+
+bool BaseStation::inspect(std::uint32_t terminal, v1::TerminalScope& scope) {
+    const auto session = roster_.find(terminal);
+    if (!session) {
+        return false;
+    }
+    const precoding::SepTarget target(session->down.modulation,
+                                      std::clamp<double>(session->down.sep, 1e-9, 0.5));
+    const auto running = running_.load();
+    const precoding::PrecoderOptions& precoder = running->cell.transmitter.precoder;
+    const bool is_precoded = running->precoder == precoding::name_of(precoder.kind);
+    session->scope.show(
+        is_precoded && precoder.kind != precoding::PrecoderKind::zf &&
+                !precoding::uses_modulo(precoder.kind)
+            ? precoding::Constellation::standard(target, precoder.scale_up.value_or(1))
+            : precoding::Constellation::periodic(target,
+                                                 is_precoded ? precoder.scale_up.value_or(1) : 1),
+        scope);
+    return true;
+}
+
 void BaseStation::describe(v1::Status& status) {
+    const auto running = running_.load();
+    status.set_transmitting(running->config.on_air);
     status.set_sample_rate(format_.sample_rate());
     v1::BaseStationStatus& cell = *status.mutable_base_station();
-    cell.set_waveform(std::string(waveform::downlink_names()[config_.cell.parameters.waveform]));
-    cell.set_precoder(std::string(cell_.downlink().precoder()));
+    cell.set_waveform(std::string(waveform::downlink_names()[running->cell.parameters.waveform]));
+    cell.set_precoder(running->precoder);
     cell.set_capacity(format_.groups() * air::group_size);
 
     const RadioLoop::Totals totals = radio_loop_.totals();
@@ -121,12 +218,17 @@ void BaseStation::describe(v1::Status& status) {
     cell.set_solver(std::string(cost.solver));
     cell.set_pilot_dbfs(totals.downlink.pilot_dbfs);
     cell.set_uplink(
-        std::string(waveform::uplink_names[static_cast<int>(config_.cell.uplink.waveform)]));
-    cell.set_detector(std::string(cell_.uplink().detector()));
+        std::string(waveform::uplink_names[static_cast<int>(running->cell.uplink.waveform)]));
+    cell.set_detector(running->detector);
     cell.set_skipped_uplink_frames(cell_.uplink().skipped_frames());
     cell.set_pmepr_db(static_cast<float>(to_db(totals.downlink.pmepr)));
     link::describe_radio(radio_, *cell.mutable_radio());
-    cell.set_antennas(cell_config_.parameters.antennas);
+    cell.set_antennas(running->cell.parameters.antennas);
+    for (const auto& [name, seconds] : stage_seconds()) {
+        v1::Stage& stage = *cell.add_stages();
+        stage.set_name(name);
+        stage.set_seconds(seconds);
+    }
     cell.set_interleaver(totals.downlink.interleaver);
     cell.set_uplink_interleaver(cell_.uplink().interleaver());
     cell.set_feedback_bits(link_.feedback_bits());

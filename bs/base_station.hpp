@@ -1,5 +1,6 @@
 #pragma once
 
+#include "bs/dashboard.hpp"
 #include "bs/link_server.hpp"
 #include "bs/radio_loop.hpp"
 #include "link/control_server.hpp"
@@ -18,23 +19,56 @@ public:
     /// `loop` runs its housekeeping.
     BaseStation(const Config& config, runtime::EventLoop& loop);
 
+    /// Throws runtime::InputError if a file or the waveform does not suit the configuration.
+    static void check(const Config& config);
+
 private:
     void describe(v1::Status& status) override;
+    runtime::Values settings() override;
+    void change(std::span<const std::string> assignments) override;
+    std::string on_air_key() const override { return "cell.on_air"; }
+    bool drop(std::uint32_t terminal, std::chrono::duration<double> time) override {
+        return roster_.drop(terminal, time);
+    }
+    bool inspect(std::uint32_t terminal, v1::TerminalScope& scope) override;
     std::shared_ptr<link::Outbox> outbox(std::uint32_t terminal) override;
     link::Inbox* inbox(std::uint32_t terminal) override { return roster_.inbox(terminal); }
     radio::KeptRadio* radio_of(std::uint32_t /*terminal*/) override { return &radio_; }
 
     void describe_terminal(const Session& session, v1::AttachedTerminal& terminal);
     void review();
+    std::array<std::pair<const char*, double>, 4> stage_seconds() const;
 
-    const Config& config_;
+    /// What is in force, and what follows from it.
+    struct Running {
+        Config config;
+        CellConfig cell;
+        LinkServer::Terms terms;
+        std::string precoder;
+        std::string detector;
+    };
+
+    /// Also makes the signal paths for it. Throws runtime::InputError.
+    struct Prepared {
+        Prepared(const Config& config, const air::FrameFormat& format,
+                 const feedback::Codebooks& codebooks, int antennas, std::uint16_t cell_id,
+                 dsp::Executor& workers);
+
+        Running running;
+        std::unique_ptr<Downlink> downlink;
+        std::unique_ptr<waveform::UplinkReceiver> receiver;
+    };
+
     const air::FrameFormat format_;
     const feedback::Codebooks codebooks_;
-    const CellConfig cell_config_;
+    const runtime::Credentials credentials_;
     const std::uint16_t cell_id_;
+    runtime::WorkerPool workers_;
+    std::atomic<std::shared_ptr<const Running>> running_;
+    std::mutex changing_;
+    std::uint32_t changes_ = 0;
     link::IpService ip_;
     Roster roster_;
-    runtime::WorkerPool workers_;
     Cell cell_;
     LinkServer link_;
     radio::KeptRadio radio_;
@@ -42,7 +76,9 @@ private:
     radio::Keeper keeper_{{&radio_}};
     RadioLoop::Totals reviewed_;
     std::uint64_t skipped_reviewed_ = 0;
+    std::array<std::pair<const char*, double>, 4> stages_reviewed_{};
     link::ControlServer control_;
+    std::optional<Dashboard> dashboard_;
 };
 
 }  // namespace chipcell::bs

@@ -17,7 +17,7 @@ Cell::Cell(const air::FrameFormat& format, const CellConfig& config, std::uint16
     : config_(config),
       frame_samples_(format.frame_samples()),
       roster_(roster),
-      downlink_(format, config, id, roster.capacity(), workers),
+      downlink_(std::make_unique<Downlink>(format, config, id, roster.capacity(), workers)),
       uplink_scheduler_(format, config, roster.capacity()),
       uplink_(format, config) {
     sessions_.reserve(roster.capacity());
@@ -29,18 +29,43 @@ std::span<const Complex> Cell::make_frame(std::uint32_t frame, Ticks time) noexc
     }
     if (epoch_ != frame / config_.epoch_frames) {
         epoch_ = frame / config_.epoch_frames;
-        follow_roster();
-        for (const auto& session : sessions_) {
-            review(*session, frame);
-        }
-        downlink_.plan(*epoch_, sessions_);
-        uplink_scheduler_.plan(frame, sessions_, uplink_.interleaver());
-        send_grants();
+        planning.time([&] { plan(frame); });
     }
     const int lead = config_.uplink.lead_frames;
     uplink_.expect(frame + lead, static_cast<int>(frame % config_.epoch_frames),
                    time + lead * frame_samples_, sessions_);
-    return downlink_.make_frame(frame, sessions_);
+    std::span<const Complex> samples;
+    precoding.time([&] { samples = downlink_->make_frame(frame, sessions_); });
+    return samples;
+}
+
+void Cell::plan(std::uint32_t frame) noexcept {
+    take_change();
+    follow_roster();
+    for (const auto& session : sessions_) {
+        review(*session, frame);
+    }
+    downlink_->plan(frame / config_.epoch_frames, sessions_);
+    uplink_scheduler_.plan(frame, sessions_, uplink_.interleaver());
+    send_grants();
+}
+
+void Cell::change(Change change, std::unique_ptr<waveform::UplinkReceiver> receiver) {
+    changes_.draft() = std::move(change);
+    changes_.publish();
+    uplink_.replace(std::move(receiver));
+}
+
+void Cell::take_change() noexcept {
+    if (changes_.refresh()) {
+        Change& change = changes_.latest();
+        change.downlink->succeed(*downlink_);
+        std::swap(downlink_, change.downlink);
+        for (const auto& session : sessions_) {
+            session->service = change.roster.service_of(session->id);
+        }
+        serial_ = change.serial;
+    }
 }
 
 void Cell::follow_roster() noexcept {
@@ -50,6 +75,9 @@ void Cell::follow_roster() noexcept {
         if (!session) {
             break;
         }
+        if (serial_ > 0) {
+            session->service = changes_.latest().roster.service_of(session->id);
+        }
         sessions_.push_back(std::move(session));
     }
 }
@@ -57,7 +85,8 @@ void Cell::follow_roster() noexcept {
 void Cell::review(Session& session, std::uint32_t frame) const noexcept {
     session.report_arrival = session.feedback.refresh() ? frame : session.report_arrival;
     const Session::Feedback& feedback = session.feedback.latest();
-    const bool fresh = feedback.report && frame - session.report_arrival <= report_grace_frames;
+    const bool fresh = feedback.report && frame - session.report_arrival <= report_grace_frames &&
+                       feedback.report->cell_version == changes_.latest().cell_version;
     session.report = fresh ? &*feedback.report : nullptr;
 
     const std::uint64_t traffic = session.sender.written() + session.receiver.received();
@@ -72,6 +101,7 @@ void Cell::review(Session& session, std::uint32_t frame) const noexcept {
 
 void Cell::send_grants() noexcept {
     for (const auto& session : sessions_) {
+        session->grant.cell_version = changes_.latest().cell_version;
         // A full queue means a stalled call. Its terminal loses this epoch, and the ARQ mends that.
         std::ignore = session->grants.push(session->grant);
     }

@@ -5,6 +5,7 @@
 #include "bs/session.hpp"
 #include "link/ip_service.hpp"
 #include "radio/settings.hpp"
+#include "runtime/security.hpp"
 #include "waveform/downlink.hpp"
 
 namespace chipcell::bs {
@@ -53,7 +54,10 @@ struct CellConfig {
 };
 
 struct Config {
+    static constexpr std::string_view summary = "Chipcell's base station.";
+
     radio::RadioSettings radio{.device = "driver=chipcell,air=lab,node=bs"};
+    bool on_air = true;
     int workers = 0;
     RosterConfig roster;
     CellConfig cell;
@@ -65,7 +69,8 @@ struct Config {
     link::IpSettings ip;
     std::string link_address = "127.0.0.1:7701";
     std::string control_address = "127.0.0.1:7702";
-    bool insecure = false;
+    std::string dashboard_address = "127.0.0.1:7703";
+    runtime::Security security;
     runtime::LogLevel log_level = runtime::LogLevel::info;
 
     void declare(runtime::Settings& settings);

@@ -48,6 +48,12 @@ Downlink::Downlink(const air::FrameFormat& format, const CellConfig& config, std
     wanted_streams_.reserve(max_terminals);
 }
 
+void Downlink::succeed(const Downlink& other) noexcept {
+    mean_data_power_ = other.mean_data_power_;
+    totals_ = other.totals_;
+    totals_.cost.solver = {};
+}
+
 void Downlink::plan(std::uint32_t epoch, Sessions sessions) noexcept {
     epoch_ = epoch;
     users_.clear();

@@ -26,6 +26,9 @@ public:
     Downlink(const air::FrameFormat& format, const CellConfig& config, std::uint16_t cell_id,
              int max_terminals, dsp::Executor& workers);
 
+    /// Goes on from where another has got to.
+    void succeed(const Downlink& other) noexcept;
+
     /// Sets each session's grant, but for its uplink.
     void plan(std::uint32_t epoch, Sessions sessions) noexcept;
 

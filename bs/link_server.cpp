@@ -7,6 +7,7 @@
 #include "feedback/margin.hpp"
 #include "runtime/rpc.hpp"
 #include "runtime/thread.hpp"
+#include "runtime/token_bucket.hpp"
 
 namespace chipcell::bs {
 namespace {
@@ -15,6 +16,8 @@ using Stream = grpc::ServerReaderWriter<v1::BaseStationMessage, v1::TerminalMess
 
 /// A peer that sends but does not read gets no more reasons queued than this.
 constexpr int max_queued_rejects = 8192;
+constexpr int max_message_bytes = 16 << 20;
+constexpr double messages_per_second = 10000;
 
 /// Counts refusals, and logs them at a rate that a bad peer cannot raise. Thread-safe.
 class Refusals {
@@ -34,8 +37,9 @@ private:
     runtime::RateLimiter limiter_;
 };
 
-/// What all calls add to.
-struct Tallies {
+/// What all calls share.
+struct Shared {
+    std::atomic<std::shared_ptr<const LinkServer::Terms>> terms;
     Refusals refusals;
     std::atomic<std::uint64_t> feedback_bits{0};
 };
@@ -59,14 +63,21 @@ void check_codebooks(const v1::Attach& attach, const std::vector<feedback::Codeb
 /// One process's terminals.
 class Call {
 public:
-    Call(const LinkServer::Terms& terms, Roster& roster, Tallies& tallies,
+    Call(Roster& roster, Shared& shared, std::pair<int, int> allowed_ids,
          grpc::ServerContext& context)
-        : terms_(terms), roster_(roster), tallies_(tallies), context_(context) {}
+        : roster_(roster),
+          shared_(shared),
+          allowed_ids_(std::move(allowed_ids)),
+          context_(context),
+          terms_(shared.terms) {}
 
-    void serve(Stream& stream) {
+    grpc::Status serve(Stream& stream) {
         runtime::name_this_thread("link-read");
         std::jthread writer([&](const std::stop_token& stop) { write(stream, stop); });
-        for (v1::TerminalMessage message; stream.Read(&message);) {
+        runtime::TokenBucket messages(messages_per_second);
+        bool is_flood = false;
+        for (v1::TerminalMessage message;
+             stream.Read(&message) && !(is_flood = !messages.admit());) {
             silence_.heard();
             handle(message);
         }
@@ -80,6 +91,10 @@ public:
         while (!terminals_.empty()) {
             dismiss(terminals_.begin()->first);
         }
+        return is_flood
+                   ? grpc::Status(grpc::StatusCode::RESOURCE_EXHAUSTED,
+                                  fmt::format("over {} messages a second", messages_per_second))
+                   : grpc::Status::OK;
     }
 
     void end_if_silent() {
@@ -91,12 +106,14 @@ public:
 private:
     struct Terminal {
         std::shared_ptr<Session> session;
+        v1::Attach attach;
         feedback::MarginControl margin{};
         double allowed_errors = 0;
     };
 
     void handle(const v1::TerminalMessage& message) {
         const std::scoped_lock lock(mutex_);
+        follow_terms();
         const std::size_t at_start = terminals_.size();
         for (const std::uint32_t terminal : message.leaves()) {
             dismiss(terminal);
@@ -119,6 +136,25 @@ private:
         }
     }
 
+    void follow_terms() {
+        if (const auto old = std::exchange(terms_, shared_.terms);
+            old->cell.version == terms_->cell.version) {
+            return;
+        }
+        link::encode(terms_->cell, *replies_.mutable_cell());
+        check_each(
+            [&](const Terminal& terminal) { check_codebooks(terminal.attach, terms_->codebooks); });
+    }
+
+    /// `check` throws for a terminal that must go.
+    template <typename Check>
+    void check_each(const Check& check) {
+        for (auto next = terminals_.begin(); next != terminals_.end();) {
+            const auto entry = next++;
+            attempt(entry->first, [&] { check(entry->second); });
+        }
+    }
+
     /// A fault costs the terminal its attachment, and nobody else anything.
     template <typename Action>
     void attempt(std::uint32_t terminal, const Action& action) {
@@ -126,7 +162,7 @@ private:
             action();
         } catch (const std::runtime_error& error) {
             dismiss(terminal);
-            tallies_.refusals.note(terminal, error.what());
+            shared_.refusals.note(terminal, error.what());
             if (replies_.rejects_size() < max_queued_rejects) {
                 v1::Reject& reject = *replies_.add_rejects();
                 reject.set_terminal(terminal);
@@ -136,22 +172,27 @@ private:
     }
 
     void admit(const v1::Attach& attach) {
-        if (attach.sample_rate() != terms_.sample_rate) {
+        if (std::cmp_less(attach.terminal(), allowed_ids_.first) ||
+            std::cmp_greater(attach.terminal(), allowed_ids_.second)) {
+            throw runtime::InputError(fmt::format("its certificate is only for terminals {} to {}",
+                                                  allowed_ids_.first, allowed_ids_.second));
+        }
+        if (attach.sample_rate() != terms_->sample_rate) {
             throw runtime::InputError(fmt::format(
                 "its sample rate is {:g} MS/s, and the cell's is {:g}; change radio.sample_rate",
-                attach.sample_rate() / 1e6, terms_.sample_rate / 1e6));
+                attach.sample_rate() / 1e6, terms_->sample_rate / 1e6));
         }
-        check_codebooks(attach, terms_.codebooks);
+        check_codebooks(attach, terms_->codebooks);
         dismiss(attach.terminal());  // on the same call, a second attach starts afresh
         const auto session = roster_.admit(
             {attach.terminal(), attach.name(),
-             attach.transmits() && terms_.cell.uplink != waveform::UplinkWaveform::none, bell_});
-        terminals_[attach.terminal()] = {session};
+             attach.transmits() && terms_->cell.uplink != waveform::UplinkWaveform::none, bell_});
+        terminals_[attach.terminal()] = {session, attach};
 
         v1::Accept& accept = *replies_.add_accepts();
         accept.set_terminal(attach.terminal());
         accept.set_session(session->token);
-        link::encode(terms_.cell, *accept.mutable_cell());
+        link::encode(terms_->cell, *accept.mutable_cell());
     }
 
     void dismiss(std::uint32_t terminal) {
@@ -167,7 +208,13 @@ private:
         Terminal& terminal = terminals_.at(report.terminal());
         Session& session = *terminal.session;
         Session::Feedback& feedback = session.feedback.draft();
-        link::decode(report, terms_.csi_bytes, feedback.report.emplace());
+        // A report for another version is not used, but its counts and acknowledgements are.
+        const int other_bytes =
+            std::min<int>(std::ssize(report.csi()), waveform::ChannelReport::max_csi_bytes);
+        link::decode(
+            report, report.cell_version() == terms_->cell.version ? terms_->csi_bytes : other_bytes,
+            feedback.report.emplace());
+        session.scope.take(report);
         link::decode_acks(report, session.sender.acks.draft());
         session.sender.acks.publish();
 
@@ -189,7 +236,7 @@ private:
         gauges.noise_dbfs = report.noise_dbfs();
         feedback.backlog = session.transmits ? report.backlog() : 0;
         session.feedback.publish();
-        tallies_.feedback_bits += 8 * report.csi().size();
+        shared_.feedback_bits += 8 * report.csi().size();
     }
 
     void write(Stream& stream, const std::stop_token& stop) {
@@ -199,12 +246,19 @@ private:
             bell_->wait(runtime::SilenceWatch::heartbeat);
             message.Clear();
             const std::scoped_lock lock(mutex_);
+            follow_terms();
+            check_each([](const Terminal& terminal) {
+                if (terminal.session->dropped) {
+                    throw runtime::InputError("an operator has dropped it");
+                }
+            });
             message.Swap(&replies_);
             for (const auto& [id, terminal] : terminals_) {
                 while (const auto grant = terminal.session->grants.pop()) {
                     v1::Grant& encoded = *message.add_grants();
                     encoded.set_terminal(id);
-                    link::encode(*grant, terms_.groups, encoded);
+                    encoded.set_watched(terminal.session->scope.is_watched());
+                    link::encode(*grant, terms_->groups, encoded);
                 }
                 if (terminal.session->uplink_acks.refresh()) {
                     v1::UplinkAcknowledgements& acks = *message.add_acknowledgements();
@@ -215,32 +269,42 @@ private:
         } while (!stop.stop_requested() && stream.Write(message));
     }
 
-    const LinkServer::Terms& terms_;
     Roster& roster_;
-    Tallies& tallies_;
+    Shared& shared_;
+    const std::pair<int, int> allowed_ids_;
     grpc::ServerContext& context_;
     runtime::SilenceWatch silence_;
     const std::shared_ptr<runtime::Doorbell> bell_ = std::make_shared<runtime::Doorbell>();
 
     std::mutex mutex_;  ///< Between the reader and the writer; guards all below.
+    std::shared_ptr<const LinkServer::Terms> terms_;
     std::map<std::uint32_t, Terminal> terminals_;
     v1::BaseStationMessage replies_;
 };
 
 class LinkService final : public v1::Link::Service {
 public:
-    LinkService(LinkServer::Terms terms, Roster& roster)
-        : terms_(std::move(terms)), roster_(roster) {}
+    LinkService(const LinkServer::Terms& terms, Roster& roster) : roster_(roster) { update(terms); }
+
+    void update(const LinkServer::Terms& terms) {
+        shared_.terms = std::make_shared<const LinkServer::Terms>(terms);
+    }
 
     grpc::Status Connect(grpc::ServerContext* context, Stream* stream) override {
-        Call call(terms_, roster_, tallies_, *context);
+        const auto caller = runtime::caller_of(*context);
+        const auto ids =
+            caller ? runtime::terminals_of(*caller) : std::pair{0, std::numeric_limits<int>::max()};
+        if (!ids) {
+            return {grpc::StatusCode::PERMISSION_DENIED, "the certificate is not a terminal's"};
+        }
+        Call call(roster_, shared_, *ids, *context);
         std::unique_lock lock(mutex_);
         calls_.insert(&call);
         lock.unlock();
-        call.serve(*stream);
+        grpc::Status status = call.serve(*stream);
         lock.lock();
         calls_.erase(&call);
-        return grpc::Status::OK;
+        return status;
     }
 
     void end_silent_calls() {
@@ -250,12 +314,11 @@ public:
         }
     }
 
-    const Tallies& tallies() const { return tallies_; }
+    const Shared& shared() const { return shared_; }
 
 private:
-    const LinkServer::Terms terms_;
     Roster& roster_;
-    Tallies tallies_;
+    Shared shared_;
     std::mutex mutex_;
     std::set<Call*> calls_;
 };
@@ -263,28 +326,35 @@ private:
 }  // namespace
 
 struct LinkServer::State {
-    State(const std::string& address, const Terms& terms, Roster& roster)
-        : service(terms, roster), server(address, service) {}
+    State(const std::string& address, const runtime::Credentials& credentials, const Terms& terms,
+          Roster& roster)
+        : service(terms, roster),
+          server(address, credentials, {max_message_bytes, roster.capacity() + 16}, service) {}
 
     LinkService service;
     runtime::RpcServer server;
 };
 
-LinkServer::LinkServer(const std::string& address, const Terms& terms, Roster& roster)
-    : state_(std::make_unique<State>(address, terms, roster)) {}
+LinkServer::LinkServer(const std::string& address, const runtime::Credentials& credentials,
+                       const Terms& terms, Roster& roster)
+    : state_(std::make_unique<State>(address, credentials, terms, roster)) {}
 
 LinkServer::~LinkServer() = default;
+
+void LinkServer::update(const Terms& terms) {
+    state_->service.update(terms);
+}
 
 void LinkServer::tend() {
     state_->service.end_silent_calls();
 }
 
 std::uint64_t LinkServer::rejected_messages() const {
-    return state_->service.tallies().refusals.count();
+    return state_->service.shared().refusals.count();
 }
 
 std::uint64_t LinkServer::feedback_bits() const {
-    return state_->service.tallies().feedback_bits;
+    return state_->service.shared().feedback_bits;
 }
 
 }  // namespace chipcell::bs

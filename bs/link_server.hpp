@@ -19,8 +19,12 @@ public:
         std::vector<feedback::CodebookName> codebooks;
     };
 
-    LinkServer(const std::string& address, const Terms& terms, Roster& roster);
+    LinkServer(const std::string& address, const runtime::Credentials& credentials,
+               const Terms& terms, Roster& roster);
     ~LinkServer();
+
+    /// Tells the terminals, if the cell has a new version.
+    void update(const Terms& terms);
 
     /// Ends the calls that have gone silent. Call it now and then.
     void tend();

@@ -21,6 +21,13 @@ RadioLoop::Totals RadioLoop::totals() {
     return published_.latest();
 }
 
+RadioLoop::Snapshot RadioLoop::snapshot() {
+    const std::scoped_lock lock(readers_);
+    snapshots_.refresh();
+    wants_snapshot_ = true;
+    return snapshots_.latest();
+}
+
 void RadioLoop::run(const std::stop_token& stop) noexcept {
     runtime::name_this_thread("radio");
     runtime::flush_subnormals_to_zero();
@@ -73,11 +80,17 @@ void RadioLoop::serve_frames_due(Ticks received) noexcept {
 
 bool RadioLoop::send(std::int64_t frame) noexcept {
     const Ticks time = frame * frame_samples_;
-    const auto start = std::chrono::steady_clock::now();
     const auto samples = cell_.make_frame(static_cast<std::uint32_t>(frame + renumbering_), time);
-    totals_.making_time += std::chrono::steady_clock::now() - start;
-    return radio_.now().value_or(-1) < time &&
-           radio_.write(samples, time, false) == radio::WriteStatus::ok;
+    bool sent = false;
+    sending.time([&] {
+        sent = radio_.now().value_or(-1) < time &&
+               radio_.write(samples, time, false) == radio::WriteStatus::ok;
+    });
+    if (wants_snapshot_.load(std::memory_order_relaxed) && wants_snapshot_.exchange(false)) {
+        std::copy_n(samples.begin(), snapshots_.draft().size(), snapshots_.draft().begin());
+        snapshots_.publish();
+    }
+    return sent;
 }
 
 }  // namespace chipcell::bs

@@ -15,7 +15,6 @@ public:
     struct Totals {
         std::uint64_t due_frames = 0;
         std::uint64_t late_frames = 0;
-        std::chrono::nanoseconds making_time{0};
         DownlinkTotals downlink;
     };
 
@@ -25,6 +24,14 @@ public:
 
     /// From any thread but the radio's.
     Totals totals();
+
+    /// The start of a recent frame, from the first antenna.
+    using Snapshot = std::array<Complex, 5760>;
+
+    /// From any thread but the radio's. It asks for the next, too.
+    Snapshot snapshot();
+
+    StageClock sending;
 
 private:
     void run(const std::stop_token& stop) noexcept;
@@ -43,6 +50,8 @@ private:
     Totals totals_;
 
     runtime::Mailbox<Totals> published_;
+    runtime::Mailbox<Snapshot> snapshots_;
+    std::atomic<bool> wants_snapshot_ = true;
     std::mutex readers_;
     std::jthread thread_;
 };

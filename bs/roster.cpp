@@ -25,6 +25,9 @@ std::shared_ptr<Session> Roster::admit(Session::Applicant applicant) {
                                      link::max_terminal_name_bytes));
     }
     const std::scoped_lock lock(mutex_);
+    if (kept_out_.contains(terminal) && std::chrono::steady_clock::now() < kept_out_.at(terminal)) {
+        throw InputError("an operator has dropped it");
+    }
     if (attached_.contains(terminal)) {
         throw InputError("a terminal with that id is already attached; change terminals.first_id");
     }
@@ -53,6 +56,18 @@ void Roster::dismiss(Session& session) {
         ip_->disconnect(session.id);
     }
     departed_.push_back(std::move(attached_.extract(session.id).mapped()));
+}
+
+bool Roster::drop(std::uint32_t terminal, std::chrono::duration<double> time) {
+    const std::scoped_lock lock(mutex_);
+    const auto found = attached_.find(terminal);
+    if (found == attached_.end()) {
+        return false;
+    }
+    kept_out_[terminal] = std::chrono::steady_clock::now() + time;
+    found->second->dropped = true;
+    found->second->granted->ring();
+    return true;
 }
 
 std::shared_ptr<Session> Roster::find(std::uint32_t terminal) const {

@@ -21,6 +21,9 @@ public:
     std::shared_ptr<Session> admit(Session::Applicant applicant);
     void dismiss(Session& session);
 
+    /// Has its call dismiss it, and keeps it out for a time. False if it is not attached.
+    bool drop(std::uint32_t terminal, std::chrono::duration<double> time);
+
     std::shared_ptr<Session> find(std::uint32_t terminal) const;
     /// Where a terminal's transfers arrive, attached or not. Null if the id is out of range.
     link::Inbox* inbox(std::uint32_t terminal);
@@ -43,6 +46,9 @@ private:
     std::map<std::uint32_t, std::shared_ptr<Session>> attached_;
     std::vector<std::shared_ptr<Session>> departed_;
     std::map<std::uint32_t, link::Inbox> inboxes_;
+    std::map<std::uint32_t,
+             std::chrono::time_point<std::chrono::steady_clock, std::chrono::duration<double>>>
+        kept_out_;
     dsp::Random tokens_;
 };
 

@@ -4,6 +4,7 @@
 #include <string>
 
 #include "bs/adaptation.hpp"
+#include "bs/scope.hpp"
 #include "bs/uplink_control.hpp"
 #include "link/ends.hpp"
 #include "runtime/spsc_queue.hpp"
@@ -68,10 +69,10 @@ struct Session {
           name(std::move(applicant.name)),
           transmits(applicant.transmits),
           token(session_token),
-          service(promised),
           granted(std::move(applicant.granted)),
           sender(session_token),
-          receiver(session_token, packet_bell) {}
+          receiver(session_token, packet_bell),
+          service(promised) {}
 
     bool has_left() const { return sender.transfers->closed(); }
 
@@ -79,7 +80,6 @@ struct Session {
     const std::string name;
     const bool transmits;
     const std::uint32_t token;
-    const Service service;
 
     /// From the call to the radio thread.
     runtime::Mailbox<Feedback> feedback;
@@ -93,6 +93,7 @@ struct Session {
     link::ReceivingEnd receiver;
 
     // The radio thread's own, renewed each epoch.
+    Service service;
     const waveform::ChannelReport* report = nullptr;  ///< null if too old
     std::uint32_t report_arrival = 0;                 ///< the frame at which it was first seen
     bool active = false;  ///< It has had traffic lately, in either direction.
@@ -103,6 +104,9 @@ struct Session {
     UplinkControl uplink;
     int epochs_without_uplink = 0;
     float uplink_units = 0;  ///< Its mean share of late. Among equals, the smallest goes first.
+
+    Scope scope;
+    std::atomic<bool> dropped{false};  ///< An operator wants its call to dismiss it.
 
     LinkGauges down;
     LinkGauges up;

@@ -77,6 +77,11 @@ void Uplink::hear(std::span<const Complex> samples, int count, Ticks time) noexc
     }
 }
 
+void Uplink::replace(std::unique_ptr<waveform::UplinkReceiver> receiver) {
+    replacements_.draft() = std::move(receiver);
+    replacements_.publish();
+}
+
 bool Uplink::is_busy() const noexcept {
     return received_ < collected_;
 }
@@ -103,7 +108,10 @@ void Uplink::run(const std::stop_token& stop) noexcept {
     runtime::flush_subnormals_to_zero();
     while (!stop.stop_requested()) {
         if (received_ < collected_) {
-            receive(frames_[received_ % frames_.size()]);
+            if (replacements_.refresh()) {
+                std::swap(receiver_, replacements_.latest());
+            }
+            clock_.time([this] { receive(frames_[received_ % frames_.size()]); });
             ++received_;
         } else {
             work_.wait(std::chrono::seconds(1));

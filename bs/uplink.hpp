@@ -4,6 +4,7 @@
 
 #include "bs/config.hpp"
 #include "bs/session.hpp"
+#include "bs/stage_clock.hpp"
 
 namespace chipcell::bs {
 
@@ -22,12 +23,15 @@ public:
     /// Radio thread. `samples` has an equal part for each antenna, of which `count` are new.
     void hear(std::span<const Complex> samples, int count, Ticks time) noexcept;
 
+    /// From one other thread at a time. It is for the same waveform.
+    void replace(std::unique_ptr<waveform::UplinkReceiver> receiver);
+
     /// Whether frames are with the uplink thread.
     bool is_busy() const noexcept;
 
     /// From any thread.
     std::uint64_t skipped_frames() const { return skipped_.value(); }
-    std::string_view detector() const { return receiver_->detector(); }
+    const StageClock& clock() const { return clock_; }
     /// The best for the terminals last heard.
     int interleaver() const { return interleaver_; }
 
@@ -63,7 +67,9 @@ private:
     const Ticks frame_samples_;
     const int antennas_;
     std::atomic<int> interleaver_{0};
-    const std::unique_ptr<waveform::UplinkReceiver> receiver_;
+    std::unique_ptr<waveform::UplinkReceiver> receiver_;
+    runtime::Mailbox<std::unique_ptr<waveform::UplinkReceiver>> replacements_;
+    StageClock clock_;
     waveform::BlockCodec codec_;
     std::vector<Complex> symbols_;
     std::vector<std::uint8_t> payload_;

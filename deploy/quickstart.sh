@@ -9,19 +9,22 @@ build_packages=(
     g++ cmake ninja-build ccache pkg-config
     libasio-dev libprotobuf-dev protobuf-compiler protobuf-compiler-grpc libgrpc++-dev
     libliquid-dev libsoapysdr-dev libspdlog-dev libhwy-dev libfftw3-dev libeigen3-dev
-    libcli11-dev libtomlplusplus-dev nlohmann-json3-dev libssl-dev
+    libcli11-dev libtomlplusplus-dev nlohmann-json3-dev libssl-dev libsystemd-dev
+    libcpp-httplib-dev prometheus-cpp-dev libjs-chart.js
 )
 test_packages=(
     libgtest-dev libgmock-dev librapidcheck-dev libalglib-dev libfec-dev libitpp-dev gnuplot-nox iputils-ping
-    python3-soapysdr python3-numpy soapysdr-tools
+    python3-soapysdr python3-numpy soapysdr-tools python3-grpcio python3-protobuf iproute2
+    chromium chromium-driver
 )
 
 usage() {
     cat <<'END'
-Usage: deploy/quickstart.sh build | demo [ARGS] | test
+Usage: deploy/quickstart.sh build | demo [ARGS] | package | test
 
   build        Build the programs into build/bin
   demo [ARGS]  Build them and run "chipcell demo ARGS"
+  package      Build them and make build/chipcell_VERSION_ARCH.deb
   test         Build everything with warnings as errors and run the tests
 
 Each first installs the Debian packages that it needs and that are missing, through sudo unless
@@ -85,6 +88,18 @@ build_programs() {
     build --preset default -DCHIPCELL_TESTS=OFF
 }
 
+# Installing Debian's prometheus would start a server, so only its checker is taken out of it.
+fetch_promtool() (
+    if command -v promtool >/dev/null || [[ -x $root/build/tools/usr/bin/promtool ]]; then
+        return
+    fi
+    mkdir -p "$root/build/tools"
+    cd "$root/build/tools"
+    apt-get -q download prometheus || fail "could not fetch promtool; run apt-get update, or install it"
+    dpkg-deb --fsys-tarfile prometheus_*.deb | tar -x ./usr/bin/promtool
+    rm prometheus_*.deb
+)
+
 main() {
     case "${1:-},$#" in
         build,1)
@@ -94,9 +109,15 @@ main() {
             build_programs >&2 </dev/null
             exec "$root/build/bin/chipcell" "$@"
             ;;
+        package,1)
+            install_missing dpkg-dev file >&2
+            build_programs >&2
+            cpack --config "$root/build/CPackConfig.cmake"
+            ;;
         test,1)
             install_missing "${build_packages[@]}" "${test_packages[@]}" >&2
             build --preset tests >&2
+            fetch_promtool >&2
             exec ctest --test-dir "$root/build" --parallel "$parallel" --output-on-failure \
                 --no-tests=error
             ;;

@@ -11,6 +11,14 @@ namespace chipcell::ms {
 /// All that lasts from a base station's Accept until the terminal leaves. The link client builds
 /// it, so that the radio thread allocates nothing.
 struct Attachment {
+    /// What a watched terminal shows an operator.
+    struct Scope {
+        int point_count = 0;
+        int gain_count = 0;
+        std::array<Complex, link::scope_size> points;
+        std::array<float, link::scope_size> powers;  ///< of the channel
+    };
+
     struct Feedback {
         waveform::ChannelReport report;
         std::uint32_t symbols = 0;
@@ -18,6 +26,13 @@ struct Attachment {
         double allowed_errors = 0;
         std::uint32_t backlog = 0;
         link::Acks acks;
+        Scope scope;
+    };
+
+    /// A receiver, and the version of the cell that it is for.
+    struct Reception {
+        std::uint32_t cell_version = 0;
+        std::unique_ptr<waveform::DownlinkReceiver> receiver;
     };
 
     Attachment(const air::FrameFormat& format, const link::CellInfo& cell_info,
@@ -26,7 +41,8 @@ struct Attachment {
         : cell(cell_info),
           downlink(session, packet_bell),
           uplink(session),
-          receiver(waveform::make_receiver(format, cell_info.parameters, options)) {}
+          reception{cell_info.version,
+                    waveform::make_receiver(format, cell_info.parameters, options)} {}
 
     const link::CellInfo cell;
     link::ReceivingEnd downlink;
@@ -34,11 +50,14 @@ struct Attachment {
 
     /// From the link client to the radio thread.
     runtime::SpscQueue<waveform::Grant> arriving_grants{64};
+    runtime::Mailbox<Reception> replacements;
     /// From the radio thread to the link client.
     runtime::Mailbox<Feedback> feedback;
 
     // The radio thread's own.
-    const std::unique_ptr<waveform::DownlinkReceiver> receiver;
+    Reception reception;
+    bool has_replacement = false;
+    Scope scope;
     std::array<std::optional<waveform::Grant>, 64> grants;  ///< by epoch, modulo their number
     std::optional<std::uint32_t> reported_epoch;
     std::uint32_t symbols = 0;

@@ -1,7 +1,6 @@
 #include "ms/config.hpp"
 
 #include "link/messages.hpp"
-#include "runtime/rpc.hpp"
 #include "runtime/utf8.hpp"
 
 namespace chipcell::ms {
@@ -26,30 +25,39 @@ void Config::declare(runtime::Settings& settings) {
     settings.integer("terminals.first_id", first_id, 1, link::max_terminal_id,
                      "Ids run on from this one, and replace {id} in names and in radio.device");
     settings.text("terminals.name", name, "Shown to operators");
+    settings.boolean("terminals.on_air", on_air, "False keeps their transmitters silent").live();
     settings.integer("terminals.threads", threads, 0, 64,
                      "Threads that share the terminals; 0 for one a core");
     settings.text("codebooks.path", codebooks, "As at the base station");
-    settings.choice("dense.detector", receiver.dense.kind, detection::dense_names,
-                    "For the dense waveform");
-    settings.integer("dense.pic_stages", receiver.dense.pic_stages, 0, 16,
-                     "Of interference cancellation, behind a linear detector");
-    settings.integer("dense.max_nodes", receiver.dense.max_nodes, 1, 10'000'000,
-                     "The sphere decoder's budget for a symbol vector");
-    settings.choice("cdm.receiver", receiver.cdm.kind, detection::cdm_names,
-                    "For the cdm waveform");
-    settings.integer("cdm.iterations", receiver.cdm.iterations, 1, 32,
-                     "The most; a good CRC ends them");
+    settings
+        .choice("dense.detector", receiver.dense.kind, detection::dense_names,
+                "For the dense waveform")
+        .live();
+    settings
+        .integer("dense.pic_stages", receiver.dense.pic_stages, 0, 16,
+                 "Of interference cancellation, behind a linear detector")
+        .live();
+    settings
+        .integer("dense.max_nodes", receiver.dense.max_nodes, 1, 10'000'000,
+                 "The sphere decoder's budget for a symbol vector")
+        .live();
+    settings.choice("cdm.receiver", receiver.cdm.kind, detection::cdm_names, "For the cdm waveform")
+        .live();
+    settings
+        .integer("cdm.iterations", receiver.cdm.iterations, 1, 32, "The most; a good CRC ends them")
+        .live();
     ip.declare(settings);
     settings.text("link.base_station", base_station, "The base station's link.listen");
     settings.text("control.listen", control_address, "Where operators and applications call");
-    settings.boolean("security.insecure", insecure, "Allow addresses beyond loopback");
-    settings.choice("log.level", log_level, runtime::log_level_names, "The least that is logged");
+    security.declare(settings);
+    settings.choice("log.level", log_level, runtime::log_level_names, "The least that is logged")
+        .live();
 }
 
 void Config::check() const {
     using runtime::InputError;
-    runtime::check_address("link.base_station", base_station, insecure);
-    runtime::check_address("control.listen", control_address, insecure);
+    security.check_address("link.base_station", base_station);
+    security.check_address("control.listen", control_address);
     const int last_id = first_id + count - 1;
     if (last_id > link::max_terminal_id) {
         throw InputError(

@@ -2,15 +2,18 @@
 
 #include "link/ip_service.hpp"
 #include "radio/settings.hpp"
+#include "runtime/security.hpp"
 #include "waveform/downlink.hpp"
 
 namespace chipcell::ms {
 
 struct Config {
+    static constexpr std::string_view summary = "Chipcell's terminals, one or many.";
     static constexpr int max_terminals = 512;
 
     radio::RadioSettings radio{.device = "driver=chipcell,air=lab,node={id}"};
     bool transmit = true;
+    bool on_air = true;
     link::IpSettings ip;
     std::string codebooks;
     waveform::ReceiverOptions receiver;
@@ -20,7 +23,7 @@ struct Config {
     int threads = 0;
     std::string base_station = "127.0.0.1:7701";
     std::string control_address = "127.0.0.1:7712";
-    bool insecure = false;
+    runtime::Security security;
     runtime::LogLevel log_level = runtime::LogLevel::info;
 
     void declare(runtime::Settings& settings);

@@ -63,15 +63,23 @@ std::pair<std::string, std::string> stage_of(const radio::Health& radio,
 }  // namespace
 
 Host::Host(const Config& config, runtime::EventLoop& loop)
-    : format_(config.radio.sample_rate),
+    : config_(config),
+      format_(config.radio.sample_rate),
       codebooks_(runtime::load_codebooks(config.codebooks)),
       ip_(config.ip, loop, config.first_id, config.count),
       stations_(open_stations(config, format_)),
       radio_loops_(start_radio_loops(format_, config.threads, stations_, reported_)),
       keeper_(radios_of(stations_)),
-      link_(config.base_station, format_, codebooks_, stations_, reported_, ip_),
-      control_(config.control_address, *this) {
+      link_(config, format_, codebooks_, stations_, reported_, ip_),
+      control_(config.control_address, config.security.load(), *this) {
     loop.every(100ms, [this] { link_.tend(); });
+    loop.every(500ms, [this] {
+        std::uint64_t progress = 0;
+        for (const Station& station : stations_) {
+            progress += station.radio.progress();
+        }
+        control_.note_progress(progress);
+    });
     runtime::log_info("{} terminals listen at {:g} MHz on {} threads; operators on {}",
                       stations_.size(), config.radio.downlink_hz() / 1e6, radio_loops_.size(),
                       config.control_address);
@@ -85,7 +93,41 @@ Host::Host(const Config& config, runtime::EventLoop& loop)
     }
 }
 
+void Host::check(const Config& config) {
+    config.security.load();
+    runtime::load_codebooks(config.codebooks);
+}
+
+runtime::Values Host::settings() {
+    const std::scoped_lock lock(config_mutex_);
+    return runtime::values_of(config_);
+}
+
+void Host::change(std::span<const std::string> assignments) {
+    const std::scoped_lock lock(config_mutex_);
+    const Config config = runtime::changed(config_, assignments);
+    if (config.transmits() != config_.transmits()) {
+        throw runtime::NeedsRestart(
+            "nothing was changed: a radio that was opened only to receive needs a restart to "
+            "transmit");
+    }
+    for (const Station& station : stations_) {
+        station.radio.check_gains(config.radio.rx_gain_db, config.radio.tx_gain_db);
+    }
+    for (Station& station : stations_) {
+        station.radio.set_gains(config.radio.rx_gain_db, config.radio.tx_gain_db);
+        station.radio.mute(!config.on_air);
+    }
+    if (config.receiver != config_.receiver) {
+        link_.use(config.receiver);
+    }
+    runtime::set_log_level(config.log_level);
+    config_ = config;
+}
+
 void Host::describe(v1::Status& status) {
+    const std::scoped_lock config_lock(config_mutex_);
+    status.set_transmitting(config_.on_air && stations_[0].transmits);
     status.set_sample_rate(format_.sample_rate());
     v1::TerminalHostStatus& host = *status.mutable_terminal_host();
     status.set_ip_problem(ip_.problem());

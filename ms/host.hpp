@@ -13,8 +13,17 @@ public:
     /// `loop` runs its housekeeping.
     Host(const Config& config, runtime::EventLoop& loop);
 
+    /// Throws runtime::InputError if a file does not suit the configuration.
+    static void check(const Config& config);
+
 private:
     void describe(v1::Status& status) override;
+    runtime::Values settings() override;
+    void change(std::span<const std::string> assignments) override;
+    std::string on_air_key() const override { return "terminals.on_air"; }
+    bool drop(std::uint32_t terminal, std::chrono::duration<double> time) override {
+        return link_.drop(terminal, time);
+    }
     link::Inbox* inbox(std::uint32_t terminal) override;
     std::shared_ptr<link::Outbox> outbox(std::uint32_t terminal) override {
         return link_.outbox(terminal);
@@ -23,6 +32,8 @@ private:
 
     Station* station_of(std::uint32_t terminal);
 
+    std::mutex config_mutex_;
+    Config config_;
     const air::FrameFormat format_;
     const feedback::Codebooks codebooks_;
     link::IpService ip_;

@@ -24,15 +24,18 @@ constexpr auto leave_patience = 300ms;
 
 class LinkClient::Caller {
 public:
-    Caller(const std::string& address, const air::FrameFormat& format,
+    Caller(const Config& config, const air::FrameFormat& format,
            const feedback::Codebooks& codebooks, std::deque<Station>& stations,
            runtime::Doorbell& bell, link::IpService& ip)
-        : address_(address),
+        : address_(config.base_station),
+          is_secure_(!config.security.certificate.empty()),
           format_(format),
           codebooks_(codebooks),
           bell_(bell),
           ip_(ip),
-          stub_(v1::Link::NewStub(runtime::open_channel(address))) {
+          stub_(v1::Link::NewStub(
+              runtime::open_channel(address_, config.security.load(), runtime::base_station_host))),
+          options_(config.receiver) {
         for (Station& station : stations) {
             members_.emplace(station.id, Member{&station});
         }
@@ -73,6 +76,27 @@ public:
         return has_uplink ? attachment->uplink.transfers : nullptr;
     }
 
+    void use(const waveform::ReceiverOptions& options) {
+        const std::scoped_lock lock(mutex_);
+        options_ = options;
+        for (auto& entry : members_) {
+            replace_receiver(entry.second);
+        }
+    }
+
+    bool drop(std::uint32_t terminal, std::chrono::duration<double> time) {
+        const std::scoped_lock lock(mutex_);
+        const auto found = members_.find(terminal);
+        if (found == members_.end() || !found->second.attachment) {
+            return false;
+        }
+        found->second.refusal = "an operator has dropped it";
+        detach(found->second, Clock::now() + std::chrono::duration_cast<Clock::duration>(time));
+        leaves_.push_back(terminal);
+        bell_.ring();
+        return true;
+    }
+
     bool connected() const {
         const std::scoped_lock lock(mutex_);
         return connected_;
@@ -82,7 +106,10 @@ public:
         const std::scoped_lock lock(mutex_);
         const Member& member = members_.at(station.id);
         if (!connected_) {
-            return "no base station answers at " + address_;
+            return ending_.empty() ? fmt::format("no base station answers at {}{}", address_,
+                                                 is_secure_ ? ", or it has another CA"
+                                                            : ", or it wants a certificate")
+                                   : "refused: " + ending_;
         }
         if (member.attachment) {
             return "";
@@ -134,7 +161,11 @@ private:
         writer.request_stop();
         bell_.ring();
         writer.join();
-        stream->Finish();
+        const grpc::Status status = stream->Finish();
+        const bool is_reason = status.error_code() == grpc::StatusCode::PERMISSION_DENIED ||
+                               status.error_code() == grpc::StatusCode::RESOURCE_EXHAUSTED;
+        const std::scoped_lock lock(mutex_);
+        ending_ = is_reason ? runtime::printable(status.error_message()) : "";
     }
 
     void handle(const v1::BaseStationMessage& message) {
@@ -142,10 +173,9 @@ private:
         connected_ = true;
         for (const v1::Accept& accept : message.accepts()) {
             attempt(accept.terminal(), [&](Member& member) {
-                link::CellInfo cell = link::decode(accept.cell());
-                cell.parameters.codebooks = &codebooks_;
+                learn(accept.cell());
                 member.attachment = std::make_shared<Attachment>(
-                    format_, cell, member.station->receiver, accept.session(), &ip_.arrived());
+                    format_, cell_, options_for(member), accept.session(), &ip_.arrived());
                 const auto& flows = member.attachment->downlink.flows;
                 member.station->inbox.open(flows[link::transfer_flow]);
                 ip_.connect(member.station->id, member.attachment->uplink.packets,
@@ -153,6 +183,13 @@ private:
                 member.station->terminal.attach(member.attachment);
                 member.attach_at.reset();
                 member.refusal.clear();
+            });
+        }
+        for (auto entry = members_.begin(); message.has_cell() && entry != members_.end();
+             ++entry) {
+            attempt(entry->first, [&](Member& member) {
+                learn(message.cell());
+                replace_receiver(member);
             });
         }
         if (message.accepts_size() > 0) {
@@ -177,6 +214,24 @@ private:
                         member.attachment->arriving_grants.push(link::decode(grant, format_));
                 }
             });
+        }
+    }
+
+    void learn(const v1::Cell& cell) {
+        cell_ = link::decode(cell);
+        cell_.parameters.codebooks = &codebooks_;
+    }
+
+    waveform::ReceiverOptions options_for(const Member& member) const {
+        return {member.station->id, options_.dense, options_.cdm};
+    }
+
+    void replace_receiver(Member& member) {
+        if (member.attachment) {
+            member.attachment->replacements.draft() = {
+                cell_.version,
+                waveform::make_receiver(format_, cell_.parameters, options_for(member))};
+            member.attachment->replacements.publish();
         }
     }
 
@@ -219,14 +274,18 @@ private:
     void write(Stream& stream, const std::stop_token& stop) {
         runtime::name_this_thread("link-write");
         v1::TerminalMessage message;
+        bool is_last = false;
         do {
             bell_.wait(runtime::SilenceWatch::heartbeat);
             message.Clear();
             const std::scoped_lock lock(mutex_);
+            is_last = leaving_;
+            message.mutable_leaves()->Add(leaves_.begin(), leaves_.end());
+            leaves_.clear();
             for (auto& entry : members_) {
                 add_news(entry.second, message);
             }
-        } while (!stop.stop_requested() && stream.Write(message) && message.leaves().empty());
+        } while (!stop.stop_requested() && stream.Write(message) && !is_last);
         stream.WritesDone();
     }
 
@@ -257,10 +316,20 @@ private:
             report.set_allowed_errors(feedback.allowed_errors);
             report.set_backlog(feedback.backlog);
             link::encode_acks(feedback.acks, report);
+            for (const Complex point :
+                 std::span(feedback.scope.points).first(feedback.scope.point_count)) {
+                report.add_points(point.real());
+                report.add_points(point.imag());
+            }
+            for (const float power :
+                 std::span(feedback.scope.powers).first(feedback.scope.gain_count)) {
+                report.add_channel_db(static_cast<float>(to_db(power + 1e-20)));
+            }
         }
     }
 
     const std::string address_;
+    const bool is_secure_;
     const air::FrameFormat& format_;
     const feedback::Codebooks& codebooks_;
     const std::vector<feedback::CodebookName> codebook_names_ = codebooks_.names();
@@ -270,6 +339,10 @@ private:
     runtime::SilenceWatch silence_;
 
     mutable std::mutex mutex_;  ///< Guards all below.
+    waveform::ReceiverOptions options_;
+    link::CellInfo cell_;
+    std::string ending_;  ///< why the base station ended the last call, if it said
+    std::vector<std::uint32_t> leaves_;
     std::condition_variable changed_;
     std::map<std::uint32_t, Member> members_;
     grpc::ClientContext* context_ = nullptr;  ///< Of the call in progress.
@@ -280,15 +353,23 @@ private:
     std::thread thread_;
 };
 
-LinkClient::LinkClient(const std::string& address, const air::FrameFormat& format,
+LinkClient::LinkClient(const Config& config, const air::FrameFormat& format,
                        const feedback::Codebooks& codebooks, std::deque<Station>& stations,
                        runtime::Doorbell& reported, link::IpService& ip)
-    : caller_(std::make_unique<Caller>(address, format, codebooks, stations, reported, ip)) {}
+    : caller_(std::make_unique<Caller>(config, format, codebooks, stations, reported, ip)) {}
 
 LinkClient::~LinkClient() = default;
 
 void LinkClient::tend() {
     caller_->tend();
+}
+
+void LinkClient::use(const waveform::ReceiverOptions& options) {
+    caller_->use(options);
+}
+
+bool LinkClient::drop(std::uint32_t terminal, std::chrono::duration<double> time) {
+    return caller_->drop(terminal, time);
 }
 
 bool LinkClient::connected() const {

@@ -13,13 +13,19 @@ namespace chipcell::ms {
 class LinkClient {
 public:
     /// `stations` have consecutive ids. `reported` rings when one of them has a report.
-    LinkClient(const std::string& address, const air::FrameFormat& format,
+    LinkClient(const Config& config, const air::FrameFormat& format,
                const feedback::Codebooks& codebooks, std::deque<Station>& stations,
                runtime::Doorbell& reported, link::IpService& ip);
     ~LinkClient();
 
     /// Ends a call that has gone silent, and tends the outboxes. Call it now and then.
     void tend();
+
+    /// Gives every terminal a new receiver.
+    void use(const waveform::ReceiverOptions& options);
+
+    /// False if the terminal is not attached.
+    bool drop(std::uint32_t terminal, std::chrono::duration<double> time);
 
     bool connected() const;
 

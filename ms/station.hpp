@@ -12,14 +12,12 @@ struct Station {
     Station(const Config& config, const air::FrameFormat& format, int terminal_id)
         : id(terminal_id),
           name(config.name_of(terminal_id)),
-          receiver{terminal_id, config.receiver.dense, config.receiver.cdm},
-          radio(config.radio_of(terminal_id), config.radio.gain_control),
+          radio(config.radio_of(terminal_id), config.radio.gain_control, !config.on_air),
           transmits(radio.mode() == radio::Mode::timed),
           terminal(format, terminal_id, transmitter(config)) {}
 
     const int id;
     const std::string name;
-    const waveform::ReceiverOptions receiver;
     link::Inbox inbox;
     radio::KeptRadio radio;
     const bool transmits;

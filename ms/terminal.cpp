@@ -47,6 +47,7 @@ bool Terminal::advance(int count, Ticks time, Clock::time_point now,
         if (grant != nullptr && transmitter_.send) {  // first, since it has a deadline
             transmit(*attachment, grant->uplink, workspace);
         }
+        follow_cell(*attachment, grant);
         decide(*attachment, grant, workspace);
         reported |= report_if_due(*attachment);
     }
@@ -64,25 +65,57 @@ const waveform::Grant* Terminal::find_grant(Attachment& attachment) const noexce
     return grant && grant->epoch == epoch ? &*grant : nullptr;
 }
 
+// Frames of the old version are still on their way when the new receiver comes. The one that is
+// replaced goes back in the mailbox, for the link client to free.
+void Terminal::follow_cell(Attachment& attachment, const waveform::Grant* grant) noexcept {
+    attachment.has_replacement |= attachment.replacements.refresh();
+    Attachment::Reception& next = attachment.replacements.latest();
+    if (attachment.has_replacement &&
+        (grant == nullptr || grant->cell_version == next.cell_version)) {
+        std::swap(attachment.reception, next);
+        attachment.has_replacement = false;
+    }
+}
+
+// Only test pattern is shown, so that no payload leaves by gRPC.
+void Terminal::show(Attachment::Scope& scope, std::span<const Complex> pattern,
+                    const waveform::Grant& grant) const noexcept {
+    for (const Complex symbol :
+         pattern.first(std::min<int>(std::ssize(pattern), link::scope_size - scope.point_count))) {
+        scope.points[scope.point_count++] = grant.landing == waveform::Landing::replica
+                                                ? dsp::fold(symbol, grant.coding.modulation)
+                                                : symbol;
+    }
+    scope.gain_count = link::scope_size;
+    for (int i = 0; i < link::scope_size; ++i) {
+        scope.powers[i] = power_of(frame_->gain[i * format_.tones() / link::scope_size]);
+    }
+}
+
 void Terminal::decide(Attachment& attachment, const waveform::Grant* grant,
                       Workspace& workspace) noexcept {
     const std::uint32_t number = frame_->header.frame;
-    attachment.receiver->observe(*frame_);
-    const bool sent = grant != nullptr && grant->stream_count() > 0 && !frame_->header.muted;
+    attachment.reception.receiver->observe(*frame_);
+    const bool sent = grant != nullptr && grant->stream_count() > 0 &&
+                      grant->cell_version == attachment.reception.cell_version &&
+                      !frame_->header.muted;
     const waveform::BlockFormat block = sent ? grant->block() : waveform::BlockFormat{};
     const auto symbols = std::span(workspace.symbols).first(block.symbols);
-    if (!sent || !attachment.receiver->receive(*frame_, *grant, symbols)) {
+    if (!sent || !attachment.reception.receiver->receive(*frame_, *grant, symbols)) {
         totals_.ungranted_frames += sent || grant == nullptr ? 1 : 0;
         attachment.downlink.receive({}, 0, number);
         return;
     }
-    totals_.detector = attachment.receiver->detector();
-    totals_.effort += attachment.receiver->take_effort();
+    totals_.detector = attachment.reception.receiver->detector();
+    totals_.effort += attachment.reception.receiver->take_effort();
     const auto payload = std::span(workspace.payload).first(block.payload_bytes());
     const waveform::ErrorCount pattern = workspace.codec.decode(
         block, waveform::block_key(waveform::Link::down, id_, number), symbols, payload);
     attachment.downlink.receive(payload, grant->coding.slot_bytes, number);
 
+    if (grant->watched) {
+        show(attachment.scope, symbols.subspan(block.data_symbols()), *grant);
+    }
     attachment.symbols += pattern.symbols;
     attachment.symbol_errors += pattern.errors;
     attachment.allowed_errors += pattern.symbols * double{grant->coding.sep};
@@ -129,7 +162,10 @@ bool Terminal::report_if_due(Attachment& attachment) const noexcept {
     const auto to_start =
         static_cast<std::int32_t>(epoch * cell.epoch_frames - frame_->header.frame);
     const float to_middle = static_cast<float>(2 * to_start + cell.epoch_frames - 1) / 2;
-    attachment.receiver->report(to_middle, feedback.report);
+    attachment.reception.receiver->report(to_middle, feedback.report);
+    feedback.report.cell_version = attachment.reception.cell_version;
+    feedback.scope = attachment.scope;
+    attachment.scope.point_count = attachment.scope.gain_count = 0;
     feedback.symbols = attachment.symbols;
     feedback.symbol_errors = attachment.symbol_errors;
     feedback.allowed_errors = attachment.allowed_errors;

@@ -76,6 +76,9 @@ public:
 
 private:
     const waveform::Grant* find_grant(Attachment& attachment) const noexcept;
+    static void follow_cell(Attachment& attachment, const waveform::Grant* grant) noexcept;
+    void show(Attachment::Scope& scope, std::span<const Complex> pattern,
+              const waveform::Grant& grant) const noexcept;
     void decide(Attachment& attachment, const waveform::Grant* grant,
                 Workspace& workspace) noexcept;
     void transmit(Attachment& attachment, const waveform::UplinkGrant& grant,

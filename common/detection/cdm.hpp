@@ -25,6 +25,8 @@ struct CdmOptions {
     CdmKind kind = CdmKind::turbo_group;
     /// The most; the first is the linear equaliser, and a good CRC ends them.
     int iterations = 4;
+
+    bool operator==(const CdmOptions&) const = default;
 };
 
 /// The frequency-domain receivers of clipped MC-CDM. Allocates only when constructed.

@@ -25,6 +25,8 @@ struct CdmParameters {
     int oversampling = 2;
     bool coded = true;
     std::array<float, codes> weights_db{};
+
+    bool operator==(const CdmParameters&) const = default;
 };
 
 /// One block, from bytes to clipped subcarriers. Receivers use the same steps to rebuild it.

@@ -18,6 +18,8 @@ struct DenseOptions {
     int pic_stages = 0;
     /// For one symbol vector.
     int max_nodes = 2000;
+
+    bool operator==(const DenseOptions&) const = default;
 };
 
 /// Detects all streams of one group of MC-CDMA, as one terminal receives them.

@@ -1,5 +1,7 @@
 #include "link/control_server.hpp"
 
+#include <fmt/format.h>
+
 #include <thread>
 
 #include "chipcell/v1/control.grpc.pb.h"
@@ -8,6 +10,7 @@
 #include "runtime/log.hpp"
 #include "runtime/program.hpp"
 #include "runtime/rpc.hpp"
+#include "runtime/token_bucket.hpp"
 
 namespace chipcell::link {
 namespace {
@@ -16,6 +19,9 @@ using grpc::StatusCode;
 
 constexpr std::chrono::milliseconds receive_poll_interval{5};
 constexpr double max_capture_seconds = 3600;
+constexpr runtime::ServerLimits limits{.message_bytes = 1 << 20, .calls = 1100};
+constexpr double calls_per_second = 1000;
+constexpr double changes_per_second = 20;
 
 std::span<const std::uint8_t> bytes_of(const std::string& data) {
     return {reinterpret_cast<const std::uint8_t*>(data.data()), data.size()};
@@ -44,16 +50,170 @@ class Service final : public v1::Control::Service {
 public:
     explicit Service(Controlled& daemon) : daemon_(daemon) {}
 
-    grpc::Status GetStatus(grpc::ServerContext* /*context*/,
-                           const v1::GetStatusRequest* /*request*/, v1::Status* status) override {
-        status->set_version(std::string(runtime::version()));
-        status->set_simd(std::string(dsp::simd_target()));
-        daemon_.describe(*status);
-        return grpc::Status::OK;
+    grpc::Status GetStatus(grpc::ServerContext* context, const v1::GetStatusRequest* /*request*/,
+                           v1::Status* status) override {
+        return admit(*context, [&] { return describe(*status); });
+    }
+
+    grpc::Status WatchStatus(grpc::ServerContext* context, const v1::WatchStatusRequest* request,
+                             grpc::ServerWriter<v1::Status>* writer) override {
+        return admit(*context, [&] {
+            const std::chrono::duration<double> interval(
+                request->interval_seconds() == 0 ? 1 : request->interval_seconds());
+            if (!(interval.count() >= 0.05 && interval.count() <= 3600)) {
+                throw runtime::InputError("the interval must be 0.05 to 3600 seconds");
+            }
+            for (auto last = std::chrono::steady_clock::time_point(); !context->IsCancelled();
+                 std::this_thread::sleep_for(2 * receive_poll_interval)) {
+                if (const auto now = std::chrono::steady_clock::now();
+                    last.time_since_epoch().count() == 0 || now - last >= interval) {
+                    v1::Status status;
+                    describe(status);
+                    writer->Write(status);
+                    last = now;
+                }
+            }
+            return grpc::Status::CANCELLED;
+        });
+    }
+
+    grpc::Status GetSettings(grpc::ServerContext* context,
+                             const v1::GetSettingsRequest* /*request*/,
+                             v1::Settings* settings) override {
+        return admit(*context, [&] { return list(*settings); });
+    }
+
+    grpc::Status ChangeSettings(grpc::ServerContext* context,
+                                const v1::ChangeSettingsRequest* request,
+                                v1::Settings* settings) override {
+        return admit(*context, [&] {
+            std::vector<std::string> assignments;
+            for (const auto& entry : request->values()) {
+                assignments.push_back(entry.first + "=" + entry.second);
+            }
+            return change(assignments, *settings);
+        });
+    }
+
+    grpc::Status SetTransmitting(grpc::ServerContext* context,
+                                 const v1::SetTransmittingRequest* request,
+                                 v1::Settings* settings) override {
+        return admit(*context, [&] {
+            return change({fmt::format("{}={}", daemon_.on_air_key(), request->transmitting())},
+                          *settings);
+        });
+    }
+
+    grpc::Status ListTerminals(grpc::ServerContext* context,
+                               const v1::ListTerminalsRequest* /*request*/,
+                               v1::ListTerminalsReply* reply) override {
+        return admit(*context, [&] {
+            v1::Status status;
+            describe(status);
+            *reply->mutable_attached() = status.base_station().terminals();
+            *reply->mutable_hosted() = status.terminal_host().terminals();
+            return grpc::Status::OK;
+        });
+    }
+
+    grpc::Status DropTerminal(grpc::ServerContext* context, const v1::DropTerminalRequest* request,
+                              v1::DropTerminalReply* /*reply*/) override {
+        return admit(*context, [&] {
+            if (!(request->seconds() >= 0 && request->seconds() <= 366 * 86400)) {
+                throw runtime::InputError("a terminal can be kept out from 0 seconds to a year");
+            }
+            return found(daemon_.drop(request->terminal(),
+                                      std::chrono::duration<double>(request->seconds())),
+                         request->terminal());
+        });
+    }
+
+    grpc::Status InspectTerminal(grpc::ServerContext* context,
+                                 const v1::InspectTerminalRequest* request,
+                                 v1::TerminalScope* scope) override {
+        return admit(*context, [&] {
+            return found(daemon_.inspect(request->terminal(), *scope), request->terminal());
+        });
     }
 
     grpc::Status Send(grpc::ServerContext* context, grpc::ServerReader<v1::SendRequest>* reader,
                       v1::SendReply* reply) override {
+        return admit(*context, [&] { return send(context, reader, reply); });
+    }
+
+    grpc::Status Receive(grpc::ServerContext* context, const v1::ReceiveRequest* request,
+                         grpc::ServerWriter<v1::ReceiveReply>* writer) override {
+        return admit(*context, [&] { return receive(context, request, writer); });
+    }
+
+    grpc::Status Capture(grpc::ServerContext* context, const v1::CaptureRequest* request,
+                         grpc::ServerWriter<v1::CaptureReply>* writer) override {
+        return admit(*context, [&] { return capture(context, request, writer); });
+    }
+
+private:
+    /// Checks the caller and the rate, and turns what `call` throws into a status.
+    grpc::Status admit(const grpc::ServerContext& context,
+                       const std::function<grpc::Status()>& call) {
+        if (const auto caller = runtime::caller_of(context);
+            caller && !runtime::is_operator(*caller)) {
+            return {StatusCode::PERMISSION_DENIED,
+                    fmt::format("the certificate \"{}\" is not an operator's",
+                                runtime::printable(*caller))};
+        }
+        if (!calls_.admit()) {
+            return {StatusCode::RESOURCE_EXHAUSTED,
+                    fmt::format("over {} calls a second", calls_per_second)};
+        }
+        try {
+            return call();
+        } catch (const runtime::InputError& error) {
+            return {StatusCode::INVALID_ARGUMENT, error.what()};
+        } catch (const runtime::NeedsRestart& error) {
+            return {StatusCode::FAILED_PRECONDITION, error.what()};
+        } catch (const std::exception& error) {
+            return {StatusCode::INTERNAL, error.what()};
+        }
+    }
+
+    grpc::Status describe(v1::Status& status) {
+        status.set_version(std::string(runtime::version()));
+        status.set_simd(std::string(dsp::simd_target()));
+        daemon_.describe(status);
+        return grpc::Status::OK;
+    }
+
+    grpc::Status list(v1::Settings& settings) {
+        for (const runtime::Settings::Description& value : daemon_.settings()) {
+            v1::Settings::Setting& setting = *settings.add_settings();
+            setting.set_key(value.key);
+            setting.set_value(value.initial);
+            setting.set_live(value.is_live);
+            setting.set_help(value.help);
+        }
+        return grpc::Status::OK;
+    }
+
+    grpc::Status change(const std::vector<std::string>& assignments, v1::Settings& settings) {
+        if (!changes_.admit()) {
+            return {StatusCode::RESOURCE_EXHAUSTED,
+                    fmt::format("over {} changes a second", changes_per_second)};
+        }
+        daemon_.change(assignments);
+        runtime::log_info("an operator set {:.500}",
+                          runtime::printable(fmt::format("{}", fmt::join(assignments, " "))));
+        return list(settings);
+    }
+
+    static grpc::Status found(bool is_attached, std::uint32_t terminal) {
+        return is_attached
+                   ? grpc::Status::OK
+                   : grpc::Status(StatusCode::NOT_FOUND,
+                                  fmt::format("terminal {} is not attached here", terminal));
+    }
+
+    grpc::Status send(grpc::ServerContext* context, grpc::ServerReader<v1::SendRequest>* reader,
+                      v1::SendReply* reply) {
         v1::SendRequest request;
         if (!reader->Read(&request) || !is_transfer_name(request.name())) {
             return {StatusCode::INVALID_ARGUMENT,
@@ -85,8 +245,8 @@ public:
         return grpc::Status::OK;
     }
 
-    grpc::Status Receive(grpc::ServerContext* context, const v1::ReceiveRequest* request,
-                         grpc::ServerWriter<v1::ReceiveReply>* writer) override {
+    grpc::Status receive(grpc::ServerContext* context, const v1::ReceiveRequest* request,
+                         grpc::ServerWriter<v1::ReceiveReply>* writer) {
         Inbox* const inbox = daemon_.inbox(request->terminal());
         if (inbox == nullptr) {
             return {StatusCode::NOT_FOUND,
@@ -111,8 +271,8 @@ public:
         return grpc::Status::CANCELLED;
     }
 
-    grpc::Status Capture(grpc::ServerContext* context, const v1::CaptureRequest* request,
-                         grpc::ServerWriter<v1::CaptureReply>* writer) override {
+    grpc::Status capture(grpc::ServerContext* context, const v1::CaptureRequest* request,
+                         grpc::ServerWriter<v1::CaptureReply>* writer) {
         radio::KeptRadio* const radio = daemon_.radio_of(request->terminal());
         if (radio == nullptr) {
             return {StatusCode::NOT_FOUND,
@@ -153,8 +313,9 @@ public:
         return grpc::Status::OK;
     }
 
-private:
     Controlled& daemon_;
+    runtime::TokenBucket calls_{calls_per_second};
+    runtime::TokenBucket changes_{changes_per_second};
 };
 
 }  // namespace
@@ -174,16 +335,26 @@ void describe_radio(const radio::KeptRadio& radio, v1::RadioStatus& status) {
 }
 
 struct ControlServer::State {
-    State(const std::string& address, Controlled& daemon)
-        : service(daemon), server(address, service) {}
+    State(const std::string& address, const runtime::Credentials& credentials, Controlled& daemon)
+        : service(daemon), server(address, credentials, limits, service) {}
 
     Service service;
     runtime::RpcServer server;
+    std::uint64_t progress = 0;
 };
 
-ControlServer::ControlServer(const std::string& address, Controlled& daemon)
-    : state_(std::make_unique<State>(address, daemon)) {}
+ControlServer::ControlServer(const std::string& address, const runtime::Credentials& credentials,
+                             Controlled& daemon)
+    : state_(std::make_unique<State>(address, credentials, daemon)) {}
 
 ControlServer::~ControlServer() = default;
+
+void ControlServer::note_progress(std::uint64_t progress) {
+    const bool is_healthy = std::exchange(state_->progress, progress) != progress;
+    state_->server.set_healthy(is_healthy);
+    if (is_healthy) {
+        runtime::tell_service_manager("WATCHDOG=1");
+    }
+}
 
 }  // namespace chipcell::link

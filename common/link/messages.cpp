@@ -190,6 +190,7 @@ void decode_ack(const v1::Acknowledgement& message, Ack& ack) {
 
 void encode(const CellInfo& cell, v1::Cell& message) {
     message.set_id(cell.id);
+    message.set_version(cell.version);
     message.set_waveform(std::string(waveform::downlink_names()[cell.parameters.waveform]));
     message.set_epoch_frames(cell.epoch_frames);
     message.set_report_lead_frames(cell.report_lead_frames);
@@ -209,6 +210,7 @@ void encode(const CellInfo& cell, v1::Cell& message) {
 
 CellInfo decode(const v1::Cell& message) {
     CellInfo cell;
+    cell.version = message.version();
     cell.id = in_range("the cell's id", message.id(), 0, 0xffff);
     cell.epoch_frames = in_range("epoch_frames", message.epoch_frames(), 1, max_epoch_frames);
     cell.report_lead_frames = in_range("report_lead_frames", message.report_lead_frames(), 1, 255);
@@ -234,6 +236,7 @@ CellInfo decode(const v1::Cell& message) {
 
 void encode(const waveform::Grant& grant, int groups, v1::Grant& message) {
     message.set_epoch(grant.epoch);
+    message.set_cell_version(grant.cell_version);
     message.set_report(grant.report);
     message.mutable_streams()->Add(grant.streams.begin(), grant.streams.begin() + groups);
     message.mutable_amplitudes()->Add(grant.amplitudes.begin(), grant.amplitudes.begin() + groups);
@@ -255,7 +258,10 @@ void encode(const waveform::Grant& grant, int groups, v1::Grant& message) {
 
 waveform::Grant decode(const v1::Grant& message, const air::FrameFormat& format) {
     const int groups = format.groups();
-    waveform::Grant grant{.epoch = message.epoch(), .report = message.report()};
+    waveform::Grant grant{.epoch = message.epoch(),
+                          .report = message.report(),
+                          .cell_version = message.cell_version(),
+                          .watched = message.watched()};
     in_range("the number of stream masks", message.streams_size(), groups, groups);
     in_range("the number of amplitudes", message.amplitudes_size(), groups, groups);
     for (int group = 0; group < groups; ++group) {
@@ -290,12 +296,14 @@ waveform::Grant decode(const v1::Grant& message, const air::FrameFormat& format)
 
 void encode(const waveform::ChannelReport& report, v1::Report& message) {
     message.set_frame(report.frame);
+    message.set_cell_version(report.cell_version);
     message.set_noise_dbfs(report.noise_dbfs);
     message.set_csi(report.csi.data(), report.csi_bytes);
 }
 
 void decode(const v1::Report& message, int csi_bytes, waveform::ChannelReport& report) {
     report.frame = message.frame();
+    report.cell_version = message.cell_version();
     report.csi_bytes =
         in_range("the length of csi", std::ssize(message.csi()), csi_bytes, csi_bytes);
     std::ranges::copy(message.csi(), report.csi.begin());

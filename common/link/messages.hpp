@@ -32,7 +32,11 @@ struct CellInfo {
     waveform::CellParameters parameters;
     waveform::UplinkWaveform uplink = waveform::UplinkWaveform::scfdma;
     int uplink_lead_frames = 3;
+    std::uint32_t version = 0;
 };
+
+/// The most points, and channel gains, that a watched terminal reports at once.
+inline constexpr int scope_size = 100;
 
 /// Whether a report's noise figure is one that a base station takes.
 constexpr bool is_credible_noise(float noise_dbfs) {

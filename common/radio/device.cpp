@@ -189,14 +189,18 @@ double Device::set_tx_gain(std::optional<double> gain_db) {
     return set_gain(SOAPY_SDR_TX, gain_db);
 }
 
-double Device::set_gain(int direction, std::optional<double> gain_db) {
-    const Abilities::Range range =
-        direction == SOAPY_SDR_RX ? abilities_.rx_gain_db : abilities_.tx_gain_db;
+void Device::check_gain(std::string_view key, std::optional<double> gain_db,
+                        Abilities::Range range) {
     if (gain_db && range.low < range.high && (*gain_db < range.low || *gain_db > range.high)) {
         throw std::runtime_error(
-            fmt::format("{}_gain_db = {:g} is beyond its range of {:g} to {:g}", key_of(direction),
-                        *gain_db, range.low, range.high));
+            fmt::format("{}_gain_db = {:g} is beyond its range of {:g} to {:g}", key, *gain_db,
+                        range.low, range.high));
     }
+}
+
+double Device::set_gain(int direction, std::optional<double> gain_db) {
+    check_gain(key_of(direction), gain_db,
+               direction == SOAPY_SDR_RX ? abilities_.rx_gain_db : abilities_.tx_gain_db);
     for (int channel = 0; gain_db && channel < channels_; ++channel) {
         device_->setGain(direction, channel, *gain_db);
     }

@@ -66,6 +66,10 @@ public:
     Mode mode() const { return mode_; }
     SoapySDR::Device* operator->() const { return device_.get(); }
 
+    /// Throws std::runtime_error for a gain out of range.
+    static void check_gain(std::string_view key, std::optional<double> gain_db,
+                           Abilities::Range range);
+
     /// For all channels. They throw for a gain out of range, and return what the device took.
     double set_rx_gain(std::optional<double> gain_db);
     double set_tx_gain(std::optional<double> gain_db);

@@ -35,6 +35,9 @@ std::vector<std::string> module_paths() {
     for (const auto& root : {folder.parent_path(), folder.parent_path().parent_path()}) {
         const auto emulator = root / "lib/chipcell/libchipcellSupport.so";
         if (std::filesystem::exists(emulator, ignored)) {
+            std::erase_if(paths, [&](const std::string& path) {
+                return std::filesystem::equivalent(path, emulator, ignored);
+            });
             paths.insert(paths.begin(), emulator);
             break;
         }

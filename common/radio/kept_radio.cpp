@@ -15,20 +15,27 @@ constexpr int restart_rounds = 5;
 constexpr int reopen_rounds = 10;
 constexpr int standstill_rounds = 100;
 
+constexpr double longest_write_seconds = 4e-3;
+
 }  // namespace
 
-KeptRadio::KeptRadio(RadioConfig config, bool controls_gain)
-    : config_(std::move(config)), controls_gain_(controls_gain) {
+KeptRadio::KeptRadio(RadioConfig config, bool controls_gain, bool muted)
+    : config_(std::move(config)), controls_gain_(controls_gain), muted_(muted), wanted_(config_) {
     try {
         open();
     } catch (const std::invalid_argument& error) {
         throw runtime::InputError(error.what());
     }
     health_.mode = mode_ = radio_->device().mode();
+    abilities_ = radio_->device().abilities();
+    silence_.resize(mode_ == Mode::streaming
+                        ? static_cast<std::size_t>(config_.sample_rate * longest_write_seconds) *
+                              config_.channels
+                        : 0);
 }
 
 void KeptRadio::open() {
-    Device& device = radio_.emplace(config_).device();
+    Device& device = radio_.emplace(wanted_).device();
     const std::scoped_lock lock(health_mutex_);
     health_.rx_gain_db = first_gain_db_ =
         device.mode() != Mode::streaming ? device.set_rx_gain({}) : 0;
@@ -73,6 +80,11 @@ ReadResult KeptRadio::read(std::span<Complex> samples, std::chrono::microseconds
 }
 
 WriteStatus KeptRadio::write(std::span<const Complex> samples, Ticks time, bool ends) noexcept {
+    if (muted_) {
+        samples = std::span(silence_).first(std::min(samples.size(), silence_.size()));
+        ends = ends || samples.empty();
+        time -= samples.empty() ? 1 : 0;  // It does not follow on, so the open burst ends.
+    }
     const auto lock = enter();
     const WriteStatus status = lock ? radio_->write(samples, time, ends) : WriteStatus::failed;
     if (mode_ == Mode::streaming) {
@@ -96,7 +108,39 @@ std::optional<Ticks> KeptRadio::now() noexcept {
     return lock ? radio_->now() : std::nullopt;
 }
 
+void KeptRadio::check_gains(std::optional<double> rx_db, std::optional<double> tx_db) const {
+    try {
+        Device::check_gain("radio.rx", rx_db, abilities_.rx_gain_db);
+        Device::check_gain("radio.tx", tx_db, abilities_.tx_gain_db);
+    } catch (const std::runtime_error& error) {
+        throw runtime::InputError(error.what());
+    }
+}
+
+// A radio that fails here gets the gains when it is opened again.
+void KeptRadio::set_gains(std::optional<double> rx_db, std::optional<double> tx_db) {
+    const std::scoped_lock lock(settings_mutex_);
+    const bool new_rx =
+        std::exchange(wanted_.rx_gain_db, rx_db) != rx_db && mode_ != Mode::streaming;
+    const bool new_tx =
+        std::exchange(wanted_.tx_gain_db, tx_db) != tx_db && mode_ != Mode::receive_only;
+    try {
+        const std::scoped_lock health_lock(health_mutex_);
+        if (radio_ && new_rx) {
+            health_.rx_gain_db = radio_->device().set_rx_gain(rx_db);
+            scale_ = static_cast<float>(from_db((first_gain_db_ - health_.rx_gain_db) / 2));
+            gain_control_.emplace(abilities_, health_.rx_gain_db);
+        }
+        if (radio_ && new_tx) {
+            health_.tx_gain_db = radio_->device().set_tx_gain(tx_db);
+        }
+    } catch (const std::exception& error) {
+        set_problem(error.what());
+    }
+}
+
 void KeptRadio::tend() {
+    const std::scoped_lock lock(settings_mutex_);
     const bool failed = std::exchange(failures_seen_, failures_.value()) != failures_seen_;
     try {
         if (std::exchange(progress_seen_, progress_.value()) != progress_seen_) {

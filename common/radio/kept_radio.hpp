@@ -31,7 +31,7 @@ struct Health {
 class KeptRadio {
 public:
     /// A bad configuration is a runtime::InputError.
-    KeptRadio(RadioConfig config, bool controls_gain);
+    KeptRadio(RadioConfig config, bool controls_gain, bool muted);
 
     Mode mode() const { return mode_; }
 
@@ -49,7 +49,17 @@ public:
 
     /// From any thread.
     Health health() const;
+    /// As it was at the start.
     const RadioConfig& config() const { return config_; }
+    /// Rises while it streams.
+    std::uint64_t progress() const { return progress_.value(); }
+
+    /// From any thread. The first throws runtime::InputError for what the second could not do.
+    void check_gains(std::optional<double> rx_db, std::optional<double> tx_db) const;
+    void set_gains(std::optional<double> rx_db, std::optional<double> tx_db);
+
+    /// From any thread. While it is muted, writes succeed and send nothing.
+    void mute(bool muted) noexcept { muted_ = muted; }
 
     /// Of the first channel.
     runtime::Tap received;
@@ -65,6 +75,9 @@ private:
     const RadioConfig config_;
     const bool controls_gain_;
     Mode mode_ = Mode::receive_only;
+    Abilities abilities_;
+    std::vector<Complex> silence_;  ///< for a streaming radio
+    std::atomic<bool> muted_ = false;
 
     /// Held for as long as the radio is used, and contended only while it is broken.
     std::shared_mutex use_;
@@ -81,7 +94,8 @@ private:
     /// To it.
     std::atomic<float> scale_ = 1;
 
-    // tend()'s own.
+    std::mutex settings_mutex_;  ///< Between tend() and set_gains(); guards all of this group.
+    RadioConfig wanted_;
     std::optional<GainControl> gain_control_;
     double first_gain_db_ = 0;
     std::uint64_t progress_seen_ = 0;

@@ -15,9 +15,11 @@ void RadioSettings::declare(runtime::Settings& settings) {
                   "The downlink's carrier; 915e6 if not given");
     settings.real("radio.uplink_frequency_hz", uplink_frequency_hz, 10e6, 100e9,
                   "The uplink's carrier; 10 MHz below the downlink's if not given");
-    settings.real("radio.rx_gain_db", rx_gain_db, -100, 120,
-                  "The first receive gain; the device's own if not given");
-    settings.real("radio.tx_gain_db", tx_gain_db, -100, 120, "Transmit gain");
+    settings
+        .real("radio.rx_gain_db", rx_gain_db, -100, 120,
+              "The first receive gain; the device's own if not given")
+        .live();
+    settings.real("radio.tx_gain_db", tx_gain_db, -100, 120, "Transmit gain").live();
     settings.boolean("radio.gain_control", gain_control, "The receive gain follows the signal");
     settings.real("radio.lo_offset_hz", lo_offset_hz, -30e6, 30e6,
                   "Moves the oscillator, and with it DC and the image, off the carrier");

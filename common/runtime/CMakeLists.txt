@@ -1,12 +1,13 @@
 chipcell_library(runtime
-    SOURCES codebook_file.cpp doorbell.cpp event_loop.cpp log.cpp program.cpp settings.cpp
-        settings_input.cpp tap.cpp text_file.cpp thread.cpp worker_pool.cpp
+    SOURCES codebook_file.cpp configuration.cpp doorbell.cpp event_loop.cpp log.cpp program.cpp
+        security.cpp settings.cpp settings_input.cpp tap.cpp text_file.cpp thread.cpp worker_pool.cpp
     PUBLIC chipcell_feedback fmt::fmt Threads::Threads
-    PRIVATE CLI11::CLI11 spdlog::spdlog tomlplusplus::tomlplusplus)
+    PRIVATE CLI11::CLI11 OpenSSL::Crypto PkgConfig::systemd spdlog::spdlog tomlplusplus::tomlplusplus)
 target_include_directories(chipcell_runtime SYSTEM PRIVATE ${ASIO_INCLUDE_DIR})
 set_source_files_properties(program.cpp PROPERTIES
     COMPILE_DEFINITIONS CHIPCELL_VERSION="${PROJECT_VERSION}")
 chipcell_control_plane(chipcell_runtime)
 
-chipcell_library(rpc SOURCES rpc.cpp PUBLIC chipcell_runtime chipcell_proto)
+chipcell_library(rpc SOURCES rpc.cpp PUBLIC chipcell_runtime chipcell_proto
+    PRIVATE gRPC::grpc++_reflection)
 chipcell_control_plane(chipcell_rpc)

@@ -1,5 +1,7 @@
 #include "runtime/program.hpp"
 
+#include <systemd/sd-daemon.h>
+
 #include <CLI/App.hpp>
 #include <CLI/Config.hpp>
 #include <CLI/Formatter.hpp>
@@ -12,9 +14,9 @@ namespace {
 
 std::string list_settings(const Settings& settings) {
     std::string list = "Keys, with their defaults:";
-    for (const auto& [key, allowed, initial, help] : settings.describe()) {
-        list += fmt::format("\n  {}{}{}\n      {} ({})", key, initial.empty() ? "" : " = ", initial,
-                            help, allowed);
+    for (const auto& [key, allowed, initial, help, is_live] : settings.describe()) {
+        list += fmt::format("\n  {}{}{}\n      {} ({}{})", key, initial.empty() ? "" : " = ",
+                            initial, help, allowed, is_live ? "; may change live" : "");
     }
     return list;
 }
@@ -36,8 +38,12 @@ int run_program(std::string_view program, const std::function<int()>& body) noex
     }
 }
 
-bool parse_command_line(int argc, const char* const* argv, std::string_view program,
-                        std::string_view summary, Settings& settings) {
+void tell_service_manager(const char* state) noexcept {
+    sd_notify(0, state);
+}
+
+Request parse_command_line(int argc, const char* const* argv, std::string_view program,
+                           std::string_view summary, Settings& settings) {
     std::string path;
     std::vector<std::string> assignments;
     CLI::App app{std::string(summary), std::string(program)};
@@ -46,13 +52,17 @@ bool parse_command_line(int argc, const char* const* argv, std::string_view prog
     app.add_option("--set", assignments, "Set one key, overriding the file; may be repeated")
         ->type_name("KEY=VALUE")
         ->allow_extra_args(false);
+    bool check = false;
+    bool print = false;
+    app.add_flag("--check", check, "Check the configuration, without opening the radio, and exit");
+    app.add_flag("--print-config", print, "Print every setting as TOML, and exit");
     app.set_version_flag("--version", fmt::format("{} {}", program, version()));
     app.footer(list_settings(settings));
     try {
         app.parse(argc, argv);
     } catch (const CLI::Success& request) {
         app.exit(request);
-        return false;
+        return Request::none;
     } catch (const CLI::ParseError& error) {
         throw InputError(fmt::format("{}; see {} --help", printable(error.what()), program));
     }
@@ -62,7 +72,10 @@ bool parse_command_line(int argc, const char* const* argv, std::string_view prog
     for (const std::string& assignment : assignments) {
         settings.set(assignment);
     }
-    return true;
+    if (print) {
+        return Request::print_config;
+    }
+    return check ? Request::check : Request::run;
 }
 
 }  // namespace chipcell::runtime

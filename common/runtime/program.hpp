@@ -3,7 +3,9 @@
 #include <functional>
 #include <string_view>
 
-#include "runtime/settings.hpp"
+#include "runtime/configuration.hpp"
+#include "runtime/event_loop.hpp"
+#include "runtime/log.hpp"
 
 // What the programs' main() functions share.
 namespace chipcell::runtime {
@@ -15,9 +17,44 @@ std::string_view version() noexcept;
 /// status 2 if it is an InputError or else 1. Log lines carry the name `program`.
 int run_program(std::string_view program, const std::function<int()>& body) noexcept;
 
-/// Applies a daemon's `--config FILE` and then each `--set KEY=VALUE`. Returns false if it has
-/// answered `--help` or `--version`, and the program should exit. Throws InputError.
-[[nodiscard]] bool parse_command_line(int argc, const char* const* argv, std::string_view program,
-                                      std::string_view summary, Settings& settings);
+/// Sends systemd a line such as "WATCHDOG=1", if it runs this process.
+void tell_service_manager(const char* state) noexcept;
+
+enum class Request : std::uint8_t { run, check, print_config, none };
+
+/// Applies a daemon's `--config FILE` and then each `--set KEY=VALUE`, and returns what its other
+/// flags ask for; `none` if it has answered `--help` or `--version`. Throws InputError.
+[[nodiscard]] Request parse_command_line(int argc, const char* const* argv,
+                                         std::string_view program, std::string_view summary,
+                                         Settings& settings);
+
+/// A daemon's main(). `Daemon` runs from construction, and its check() tries all that a
+/// configuration refers to but the radio and the ports.
+template <typename Daemon, typename Config>
+int run_daemon(int argc, const char* const* argv, std::string_view program) noexcept {
+    return run_program(program, [&] {
+        Config config;
+        Settings settings;
+        config.declare(settings);
+        const Request request = parse_command_line(argc, argv, program, Config::summary, settings);
+        if (request == Request::none) {
+            return 0;
+        }
+        config.check();
+        set_log_level(config.log_level);
+        if (request != Request::run) {
+            Daemon::check(config);
+            fmt::print("{}", request == Request::check ? "The configuration is valid.\n"
+                                                       : to_toml(values_of(config)));
+            return 0;
+        }
+        EventLoop loop;
+        const Daemon daemon(config, loop);
+        tell_service_manager("READY=1");
+        loop.run();
+        tell_service_manager("STOPPING=1");
+        return 0;
+    });
+}
 
 }  // namespace chipcell::runtime

@@ -1,102 +1,54 @@
 #include "runtime/rpc.hpp"
 
-#include <arpa/inet.h>
 #include <grpc/grpc.h>
 #include <grpc/support/log.h>
 #include <grpcpp/create_channel.h>
+#include <grpcpp/ext/proto_server_reflection_plugin.h>
+#include <grpcpp/health_check_service_interface.h>
+#include <grpcpp/resource_quota.h>
 #include <grpcpp/security/server_credentials.h>
 #include <grpcpp/server.h>
 #include <grpcpp/server_builder.h>
-#include <netdb.h>
-#include <unistd.h>
 
-#include <charconv>
-#include <cstring>
-
-#include "runtime/input_error.hpp"
 #include "runtime/log.hpp"
 
 namespace chipcell::runtime {
 namespace {
 
-struct Endpoint {
-    std::string host;
-    std::string port;
-};
-
-Endpoint split(const std::string& address) {
-    const auto colon = address.rfind(':');
-    Endpoint endpoint{address.substr(0, colon),
-                      colon == std::string::npos ? "" : address.substr(colon + 1)};
-    if (endpoint.host.starts_with('[') && endpoint.host.ends_with(']')) {
-        endpoint.host = endpoint.host.substr(1, endpoint.host.size() - 2);
-    }
-    return endpoint;
-}
-
-bool is_loopback(const std::string& host) {
-    in_addr address{};
-    return host == "localhost" || host == "::1" ||
-           (inet_pton(AF_INET, host.c_str(), &address) == 1 && ntohl(address.s_addr) >> 24 == 127);
-}
-
 /// gRPC's own lines repeat, in its terms, what we report in ours. It also stays initialised for
 /// good, since its shutdown at exit can take seconds.
 void start_grpc() {
     [[maybe_unused]] static const bool started = [] {
-        gpr_set_log_function([](gpr_log_func_args* line) { log_debug("gRPC: {}", line->message); });
+        gpr_set_log_function(
+            [](gpr_log_func_args* line) { log_debug("gRPC: {}", printable(line->message)); });
         grpc_init();
+        grpc::EnableDefaultHealthCheckService(true);
+        grpc::reflection::InitProtoReflectionServerBuilderPlugin();
         return true;
     }();
 }
 
+std::shared_ptr<grpc::ServerCredentials> server_side(const Credentials& credentials) {
+    grpc::SslServerCredentialsOptions options(
+        GRPC_SSL_REQUEST_AND_REQUIRE_CLIENT_CERTIFICATE_AND_VERIFY);
+    options.pem_root_certs = credentials.authority;
+    options.pem_key_cert_pairs.push_back({credentials.key, credentials.certificate});
+    return credentials ? grpc::SslServerCredentials(options) : grpc::InsecureServerCredentials();
+}
+
 }  // namespace
 
-void check_address(std::string_view setting, const std::string& address, bool insecure) {
-    const Endpoint endpoint = split(address);
-    std::uint16_t port = 0;
-    const char* const end = endpoint.port.data() + endpoint.port.size();
-    if (endpoint.host.empty() || std::from_chars(endpoint.port.data(), end, port).ptr != end ||
-        port == 0) {
-        throw InputError(
-            fmt::format("{} = \"{}\" is not an address; use HOST:PORT, with a port from 1 to 65535",
-                        setting, printable(address)));
-    }
-    if (!insecure && !is_loopback(endpoint.host)) {
-        throw InputError(fmt::format(
-            "{} = \"{}\" is not on loopback, and calls are neither encrypted nor authenticated; "
-            "on a network that you trust, set security.insecure = true",
-            setting, printable(address)));
-    }
-}
-
-std::string listen_problem(const std::string& address) {
-    const Endpoint endpoint = split(address);
-    addrinfo hints{};
-    hints.ai_socktype = SOCK_STREAM;
-    addrinfo* found = nullptr;
-    if (const int error =
-            getaddrinfo(endpoint.host.c_str(), endpoint.port.c_str(), &hints, &found)) {
-        return gai_strerror(error);
-    }
-    const int probe = socket(found->ai_family, SOCK_STREAM | SOCK_CLOEXEC, 0);
-    const int on = 1;
-    setsockopt(probe, SOL_SOCKET, SO_REUSEADDR, &on, sizeof on);
-    std::string problem =
-        bind(probe, found->ai_addr, found->ai_addrlen) == 0 ? "" : std::strerror(errno);
-    close(probe);
-    freeaddrinfo(found);
-    return problem;
-}
-
-RpcServer::RpcServer(const std::string& address, grpc::Service& service) {
+RpcServer::RpcServer(const std::string& address, const Credentials& credentials,
+                     ServerLimits limits, grpc::Service& service) {
     start_grpc();
     // gRPC does not say why it cannot listen, and is content with any one of a name's addresses.
     const std::string problem = listen_problem(address);
     if (problem.empty()) {
         grpc::ServerBuilder builder;
         builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);  // or two daemons would share it
-        builder.AddListeningPort(address, grpc::InsecureServerCredentials());
+        builder.SetMaxReceiveMessageSize(limits.message_bytes);
+        builder.SetResourceQuota(grpc::ResourceQuota().SetMaxThreads(limits.calls + 2));
+        builder.AddListeningPort(address, server_side(credentials));
         builder.RegisterService(&service);
         server_ = builder.BuildAndStart();
     }
@@ -110,14 +62,36 @@ RpcServer::~RpcServer() {
     server_->Shutdown(std::chrono::system_clock::now());
 }
 
-std::shared_ptr<grpc::Channel> open_channel(const std::string& address) {
+void RpcServer::set_healthy(bool healthy) {
+    server_->GetHealthCheckService()->SetServingStatus(healthy);
+}
+
+std::optional<std::string> caller_of(const grpc::ServerContext& context) {
+    const auto auth = context.auth_context();
+    if (!auth || auth->FindPropertyValues("x509_pem_cert").empty()) {
+        return std::nullopt;
+    }
+    const auto names = auth->FindPropertyValues("x509_common_name");
+    return names.size() == 1 ? std::string(names[0].begin(), names[0].end()) : "";
+}
+
+std::shared_ptr<grpc::Channel> open_channel(const std::string& address,
+                                            const Credentials& credentials, const char* host) {
     start_grpc();
     grpc::ChannelArguments arguments;
     arguments.SetInt(GRPC_ARG_INITIAL_RECONNECT_BACKOFF_MS, 100);
     arguments.SetInt(GRPC_ARG_MAX_RECONNECT_BACKOFF_MS, 200);
     arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
     arguments.SetInt(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1);
-    return grpc::CreateCustomChannel(address, grpc::InsecureChannelCredentials(), arguments);
+    arguments.SetMaxReceiveMessageSize(16 << 20);
+    if (!credentials) {
+        return grpc::CreateCustomChannel(address, grpc::InsecureChannelCredentials(), arguments);
+    }
+    arguments.SetSslTargetNameOverride(host);
+    return grpc::CreateCustomChannel(
+        address,
+        grpc::SslCredentials({credentials.authority, credentials.key, credentials.certificate}),
+        arguments);
 }
 
 }  // namespace chipcell::runtime

@@ -5,35 +5,46 @@
 #include <memory>
 #include <string>
 
+#include "runtime/security.hpp"
+
 namespace grpc {
 class Channel;
 class Server;
+class ServerContext;
 class Service;
 }  // namespace grpc
 
-/// gRPC set-up that every program shares. An address is HOST:PORT, with brackets around IPv6.
+/// gRPC set-up that every program shares.
 namespace chipcell::runtime {
 
-/// Throws InputError, naming `setting`, unless `address` is well formed, and is on loopback or
-/// `insecure` allows any: calls are neither encrypted nor authenticated.
-void check_address(std::string_view setting, const std::string& address, bool insecure);
+struct ServerLimits {
+    int message_bytes;
+    int calls;  ///< at once; further ones get RESOURCE_EXHAUSTED
+};
 
-/// Serves one service from construction. Destruction cancels the open calls and waits for them.
+/// Serves one service, with health and reflection, from construction. Destruction cancels the open
+/// calls and waits for them.
 class RpcServer {
 public:
     /// Throws, naming the cause, if it cannot listen.
-    RpcServer(const std::string& address, grpc::Service& service);
+    RpcServer(const std::string& address, const Credentials& credentials, ServerLimits limits,
+              grpc::Service& service);
     ~RpcServer();
+
+    void set_healthy(bool healthy);
 
 private:
     std::unique_ptr<grpc::Server> server_;
 };
 
-/// A channel that finds a restarted server within a quarter of a second.
-std::shared_ptr<grpc::Channel> open_channel(const std::string& address);
+/// The common name of a caller's verified certificate; nothing without TLS.
+std::optional<std::string> caller_of(const grpc::ServerContext& context);
 
-/// Why nothing can listen on `address`; empty if something can.
-std::string listen_problem(const std::string& address);
+/// A channel that finds a restarted server within a quarter of a second. Under TLS the server's
+/// certificate must name `host`.
+std::shared_ptr<grpc::Channel> open_channel(const std::string& address,
+                                            const Credentials& credentials = {},
+                                            const char* host = daemon_host);
 
 /// Notices a peer that is paused or cut off, which TCP alone does not. Thread-safe.
 class SilenceWatch {

@@ -20,11 +20,23 @@ std::string show_real(double value) {
         return size < 1e9 ? fmt::format("{:.12g}e6", value / 1e6)
                           : fmt::format("{:.12g}e9", value / 1e9);
     }
-    std::string shown = fmt::format("{:.7g}", value);  // No more digits than a float holds.
+    std::string shown = static_cast<float>(value) == value
+                            ? fmt::format("{}", static_cast<float>(value))
+                            : fmt::format("{}", value);
     if (const std::size_t padding = shown.find("e-0"); padding != std::string::npos) {
         shown.erase(padding + 2, 1);
     }
     return shown;
+}
+
+std::string toml_string(std::string_view text) {
+    std::string quoted = "\"";
+    for (const unsigned char c : text) {
+        quoted += c < ' ' || c == 0x7f    ? fmt::format("\\u{:04x}", c)
+                  : c == '"' || c == '\\' ? std::string{'\\', static_cast<char>(c)}
+                                          : std::string(1, static_cast<char>(c));
+    }
+    return quoted + '"';
 }
 
 /// "a, b or c"
@@ -110,8 +122,8 @@ void Settings::add_boolean(std::string_view key, const Binding<bool>& field,
 
 void Settings::add_text(std::string_view key, const Binding<std::string>& field,
                         std::string_view help) {
-    add({{std::string(key), "text in quotes",
-          field.initial ? fmt::format("\"{}\"", printable(*field.initial)) : "", std::string(help)},
+    add({{std::string(key), "text in quotes", field.initial ? toml_string(*field.initial) : "",
+          std::string(help)},
          [=](int, const Value& value) {
              if (value.text) {
                  field.store(*value.text);
@@ -145,6 +157,13 @@ void Settings::add_table(std::string_view name, int first, int last, const Setti
         add({std::move(description),
              [=](int number, const Value& value) { return assign_cell(number, column, value); },
              std::string(name), first, last});
+    }
+}
+
+void Settings::add_row(std::string_view name, int number, const Settings& row) {
+    for (Description description : row.describe()) {
+        description.key = fmt::format("{}.{}.{}", name, number, description.key);
+        rows_.push_back(std::move(description));
     }
 }
 
@@ -187,6 +206,17 @@ std::vector<Settings::Description> Settings::describe() const {
         descriptions.push_back(entry.description);
     }
     return descriptions;
+}
+
+std::vector<Settings::Description> Settings::values() const {
+    std::vector<Description> values;
+    for (const Entry& entry : entries_) {
+        if (entry.table.empty()) {
+            values.push_back(entry.description);
+        }
+    }
+    values.insert(values.end(), rows_.begin(), rows_.end());
+    return values;
 }
 
 std::string Settings::nearest_key(std::string_view key) const {

@@ -40,40 +40,52 @@ public:
         std::string allowed;  ///< In words: "an integer from 1 to 64".
         std::string initial;  ///< The default as TOML; empty if there is none.
         std::string help;
+        bool is_live = false;
+
+        /// Marks a setting that may change while a daemon runs.
+        void live() { is_live = true; }
     };
 
     template <typename Field>
-    void integer(std::string_view key, Field& field, std::int64_t min, std::int64_t max,
-                 std::string_view help) {
+    Description& integer(std::string_view key, Field& field, std::int64_t min, std::int64_t max,
+                         std::string_view help) {
         add_integer(key, bind<std::int64_t>(field), min, max, help);
+        return entries_.back().description;
     }
 
     template <typename Field>
-    void real(std::string_view key, Field& field, double min, double max, std::string_view help) {
+    Description& real(std::string_view key, Field& field, double min, double max,
+                      std::string_view help) {
         add_real(key, bind<double>(field), min, max, help);
+        return entries_.back().description;
     }
 
     /// A number from a list.
     template <typename Field, typename List = std::initializer_list<double>>
-    void one_of(std::string_view key, Field& field, const List& list, std::string_view help) {
+    Description& one_of(std::string_view key, Field& field, const List& list,
+                        std::string_view help) {
         add_one_of(key, bind<double>(field), std::vector<double>(list.begin(), list.end()), help);
+        return entries_.back().description;
     }
 
     template <typename Field>
-    void boolean(std::string_view key, Field& field, std::string_view help) {
+    Description& boolean(std::string_view key, Field& field, std::string_view help) {
         add_boolean(key, bind<bool>(field), help);
+        return entries_.back().description;
     }
 
     template <typename Field>
-    void text(std::string_view key, Field& field, std::string_view help) {
+    Description& text(std::string_view key, Field& field, std::string_view help) {
         add_text(key, bind<std::string>(field), help);
+        return entries_.back().description;
     }
 
     /// An enumeration, with `names` in its order. Letter case is ignored.
     template <typename Field>
-    void choice(std::string_view key, Field& field, std::span<const std::string_view> names,
-                std::string_view help) {
+    Description& choice(std::string_view key, Field& field, std::span<const std::string_view> names,
+                        std::string_view help) {
         add_choice(key, bind<std::size_t>(field), {names.begin(), names.end()}, help);
+        return entries_.back().description;
     }
 
     /// Tables [name.first] to [name.last]. `declare(Settings&, Row&)` declares the keys of one,
@@ -95,19 +107,27 @@ public:
                       }
                       return allowed;
                   });
+        for (auto& [number, row] : rows) {
+            Settings bound;
+            declare(bound, row);
+            add_row(name, number, bound);
+        }
     }
 
     /// Applies a TOML file. Throws InputError naming the file, line, key and what is allowed.
     void load(const std::string& path);
 
     /// Applies KEY=VALUE, where VALUE is TOML or a bare string. Throws InputError.
-    void set(std::string_view assignment);
+    void set(std::string_view assignment, std::string_view origin = "--set");
 
     /// Whether `key` is declared; in a table, with any number.
     bool knows(std::string_view key) const;
 
     /// Every setting, in the order declared.
     std::vector<Description> describe() const;
+
+    /// The same as they were when declared, but with the rows of tables in place of their patterns.
+    std::vector<Description> values() const;
 
 private:
     /// What the user wrote, in each type that it can be read as.
@@ -162,6 +182,7 @@ private:
                     const std::vector<std::string>& names, std::string_view help);
     void add_table(std::string_view name, int first, int last, const Settings& pattern,
                    const AssignCell& assign_cell);
+    void add_row(std::string_view name, int number, const Settings& row);
     void add(Entry entry);
 
     Match find(std::string_view key) const;
@@ -170,6 +191,7 @@ private:
     void assign(std::string_view origin, std::string_view key, const Value& value);
 
     std::vector<Entry> entries_;
+    std::vector<Description> rows_;
 };
 
 }  // namespace chipcell::runtime

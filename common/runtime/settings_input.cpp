@@ -131,10 +131,10 @@ void Settings::load(const std::string& path) {
     Reader(*this, path).apply();
 }
 
-void Settings::set(std::string_view assignment) {
+void Settings::set(std::string_view assignment, std::string_view origin) {
     const std::size_t equals = assignment.find('=');
     if (equals == std::string_view::npos) {
-        throw InputError(fmt::format("--set: '{}' has no value; write KEY=VALUE",
+        throw InputError(fmt::format("{}: '{}' has no value; write KEY=VALUE", origin,
                                      printable(abridge(assignment))));
     }
     const std::string written(trim(assignment.substr(equals + 1)));
@@ -156,7 +156,7 @@ void Settings::set(std::string_view assignment) {
             // It is a bare string.
         }
     }
-    assign("--set", trim(assignment.substr(0, equals)), value);
+    assign(origin, trim(assignment.substr(0, equals)), value);
 }
 
 }  // namespace chipcell::runtime

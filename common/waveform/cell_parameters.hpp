@@ -31,6 +31,8 @@ struct CellParameters {
 
     /// Not sent: each end has its own, and their names are compared. They outlive the waveform.
     const feedback::Codebooks* codebooks = &feedback::default_codebooks();
+
+    bool operator==(const CellParameters&) const = default;
 };
 
 }  // namespace chipcell::waveform

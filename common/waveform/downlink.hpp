@@ -33,6 +33,8 @@ struct ReceiverOptions {
     int terminal = 0;
     detection::DenseOptions dense{};
     detection::CdmOptions cdm{};
+
+    bool operator==(const ReceiverOptions&) const = default;
 };
 
 /// One terminal in one epoch.

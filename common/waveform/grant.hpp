@@ -19,6 +19,7 @@ struct ChannelReport {
     float noise_dbfs = 0;
     int csi_bytes = 0;
     std::array<std::uint8_t, max_csi_bytes> csi{};
+    std::uint32_t cell_version = 0;
 };
 
 /// How a block's symbols carry bytes, on either link.
@@ -107,6 +108,8 @@ struct Grant {
     Coding coding{};
     Landing landing = Landing::point;
     UplinkGrant uplink{};
+    std::uint32_t cell_version = 0;
+    bool watched = false;
 
     int stream_count() const {
         int count = 0;

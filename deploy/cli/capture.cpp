@@ -12,7 +12,7 @@ namespace chipcell::cli {
 
 int run_capture(const CaptureOptions& options) {
     runtime::EventLoop loop;
-    const ControlClient client(options.address);
+    const ControlClient client(options.remote);
     radio::SigmfWriter writer(options.name);
     v1::CaptureRequest request;
     request.set_terminal(options.terminal);

@@ -13,6 +13,14 @@ struct Experiment;
 /// The commands of `chipcell`. Each returns its exit status, or throws.
 namespace chipcell::cli {
 
+/// How to reach a daemon's control.listen.
+struct Remote {
+    std::string address = "127.0.0.1:7702";
+    std::string certificate{};
+    std::string key{};
+    std::string authority{};
+};
+
 struct DemoOptions {
     /// KEY=VALUE, and the flag that it came from. Empty for a flag with no value yet.
     struct Assignment {
@@ -31,19 +39,39 @@ struct DemoOptions {
 };
 
 struct StatusOptions {
-    std::string address = "127.0.0.1:7702";
+    Remote remote;
+    bool watch = false;
+    double interval_seconds = 1;
+    bool json = false;
+};
+
+/// For the commands that are one call.
+struct OperateOptions {
+    Remote remote;
+    std::vector<std::string> words;
+    std::uint32_t terminal = 1;
+    double seconds = 0;
+    bool json = false;
+};
+
+struct CertificateOptions {
+    std::string folder = "certificates";
+    std::vector<std::string> terminals;
+    std::vector<std::string> operators;
+    std::vector<std::string> hosts;
+    int days = 825;
     bool json = false;
 };
 
 struct SendOptions {
-    std::string address = "127.0.0.1:7702";
+    Remote remote;
     std::string file;
     std::uint32_t terminal = 1;
     bool json = false;
 };
 
 struct ReceiveOptions {
-    std::string address = "127.0.0.1:7712";
+    Remote remote{"127.0.0.1:7712"};
     std::string folder = ".";
     std::uint32_t terminal = 1;
     int count = 0;  ///< 0 for no end
@@ -63,7 +91,7 @@ struct PrecodeOptions {
 };
 
 struct CaptureOptions {
-    std::string address = "127.0.0.1:7712";
+    Remote remote{"127.0.0.1:7712"};
     std::string name;
     std::uint32_t terminal = 0;
     double seconds = 1;
@@ -129,6 +157,14 @@ int run_capture(const CaptureOptions& options);
 int run_replay(const ReplayOptions& options);
 int run_air(const AirOptions& options);
 int run_doctor(const DoctorOptions& options);
+int run_get(const OperateOptions& options);
+int run_set(const OperateOptions& options);
+int run_start(const OperateOptions& options);
+int run_stop(const OperateOptions& options);
+int run_terminals(const OperateOptions& options);
+int run_drop(const OperateOptions& options);
+int run_inspect(const OperateOptions& options);
+int run_certificates(const CertificateOptions& options);
 int run_sim(const SimOptions& options);
 int run_precode(const PrecodeOptions& options);
 int run_demo(const DemoOptions& options);

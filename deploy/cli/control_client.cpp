@@ -5,14 +5,28 @@
 #include "chipcell/v1/control.grpc.pb.h"
 #include "runtime/log.hpp"
 #include "runtime/rpc.hpp"
+#include "runtime/utf8.hpp"
 
 namespace chipcell::cli {
 
 using namespace std::chrono_literals;
 
+using Stub = v1::Control::Stub;
+
 struct ControlClient::State {
     std::string address;
-    std::unique_ptr<v1::Control::Stub> stub;
+    bool is_secure = false;
+    std::unique_ptr<Stub> stub;
+
+    template <typename Request, typename Reply>
+    Reply call(grpc::Status (Stub::*method)(grpc::ClientContext*, const Request&, Reply*),
+               const Request& request) const {
+        grpc::ClientContext context;
+        context.set_deadline(std::chrono::system_clock::now() + 10s);
+        Reply reply;
+        check((*stub.*method)(&context, request, &reply));
+        return reply;
+    }
 
     void check(const grpc::Status& status) const {
         switch (status.error_code()) {
@@ -21,7 +35,11 @@ struct ControlClient::State {
             case grpc::StatusCode::UNAVAILABLE:
             case grpc::StatusCode::DEADLINE_EXCEEDED:
                 throw std::runtime_error(
-                    fmt::format("no daemon answers at {}; is it running?", address));
+                    fmt::format("no daemon answers at {}; is it running, and {}?", address,
+                                is_secure ? "with the same CA as --certificate"
+                                          : "does it want --certificate"));
+            case grpc::StatusCode::INVALID_ARGUMENT:
+                throw runtime::InputError(status.error_message());
             case grpc::StatusCode::UNIMPLEMENTED:
                 throw std::runtime_error(
                     fmt::format("{} is not a daemon's control.listen address", address));
@@ -31,20 +49,73 @@ struct ControlClient::State {
     }
 };
 
-ControlClient::ControlClient(std::string address) : state_(std::make_unique<State>()) {
-    runtime::check_address("--address", address, true);
-    state_->stub = v1::Control::NewStub(runtime::open_channel(address));
-    state_->address = std::move(address);
+ControlClient::ControlClient(const Remote& remote) : state_(std::make_unique<State>()) {
+    const runtime::Security security{remote.certificate, remote.key, remote.authority, true};
+    security.check_address("--address", remote.address);
+    state_->stub = v1::Control::NewStub(runtime::open_channel(remote.address, security.load()));
+    state_->address = remote.address;
+    state_->is_secure = !remote.certificate.empty();
 }
 
 ControlClient::~ControlClient() = default;
 
 v1::Status ControlClient::status() const {
+    return state_->call(&Stub::GetStatus, v1::GetStatusRequest());
+}
+
+void ControlClient::watch(double interval_seconds,
+                          const std::function<bool(const v1::Status&)>& handle) const {
     grpc::ClientContext context;
-    context.set_deadline(std::chrono::system_clock::now() + 5s);
-    v1::Status status;
-    state_->check(state_->stub->GetStatus(&context, {}, &status));
-    return status;
+    v1::WatchStatusRequest request;
+    request.set_interval_seconds(interval_seconds);
+    const auto reader = state_->stub->WatchStatus(&context, request);
+    for (v1::Status status; reader->Read(&status);) {
+        if (!handle(status)) {
+            context.TryCancel();
+            return;
+        }
+    }
+    state_->check(reader->Finish());
+}
+
+v1::Settings ControlClient::settings() const {
+    return state_->call(&Stub::GetSettings, v1::GetSettingsRequest());
+}
+
+v1::Settings ControlClient::change(const std::vector<std::string>& assignments) const {
+    v1::ChangeSettingsRequest request;
+    for (const std::string& assignment : assignments) {
+        const std::size_t equals = assignment.find('=');
+        if (equals == std::string::npos ||
+            runtime::valid_utf8_bytes(assignment) != assignment.size()) {
+            throw runtime::InputError(fmt::format("'{}' is not KEY=VALUE in UTF-8", assignment));
+        }
+        (*request.mutable_values())[assignment.substr(0, equals)] = assignment.substr(equals + 1);
+    }
+    return state_->call(&Stub::ChangeSettings, request);
+}
+
+void ControlClient::set_transmitting(bool transmitting) const {
+    v1::SetTransmittingRequest request;
+    request.set_transmitting(transmitting);
+    state_->call(&Stub::SetTransmitting, request);
+}
+
+v1::ListTerminalsReply ControlClient::terminals() const {
+    return state_->call(&Stub::ListTerminals, v1::ListTerminalsRequest());
+}
+
+void ControlClient::drop(std::uint32_t terminal, double seconds) const {
+    v1::DropTerminalRequest request;
+    request.set_terminal(terminal);
+    request.set_seconds(seconds);
+    state_->call(&Stub::DropTerminal, request);
+}
+
+v1::TerminalScope ControlClient::inspect(std::uint32_t terminal) const {
+    v1::InspectTerminalRequest request;
+    request.set_terminal(terminal);
+    return state_->call(&Stub::InspectTerminal, request);
 }
 
 std::optional<v1::Status> ControlClient::try_status() const {

@@ -7,18 +7,31 @@
 #include <string>
 
 #include "chipcell/v1/control.pb.h"
+#include "deploy/cli/commands.hpp"
 
 namespace chipcell::cli {
 
-/// Calls control.proto on either daemon. Failures throw, with the daemon's reason. Thread-safe.
+/// Calls control.proto on either daemon. Failures throw, with the daemon's reason; as
+/// runtime::InputError if it refused an argument. Thread-safe.
 class ControlClient {
 public:
-    explicit ControlClient(std::string address);
+    explicit ControlClient(const Remote& remote);
     ~ControlClient();
 
     v1::Status status() const;
     /// Waits half a second for a daemon that is still starting; empty if none answers.
     std::optional<v1::Status> try_status() const;
+
+    /// Hands a status to `handle` at every interval, until it returns false.
+    void watch(double interval_seconds, const std::function<bool(const v1::Status&)>& handle) const;
+
+    v1::Settings settings() const;
+    /// Each is KEY=VALUE.
+    v1::Settings change(const std::vector<std::string>& assignments) const;
+    void set_transmitting(bool transmitting) const;
+    v1::ListTerminalsReply terminals() const;
+    void drop(std::uint32_t terminal, double seconds) const;
+    v1::TerminalScope inspect(std::uint32_t terminal) const;
 
     /// Sends the pieces that `next` gives, up to an empty one, and returns when the far end has
     /// acknowledged them all.

@@ -7,7 +7,7 @@
 #include "deploy/cli/transfer.hpp"
 #include "link/namespaces.hpp"
 #include "runtime/event_loop.hpp"
-#include "runtime/rpc.hpp"
+#include "runtime/security.hpp"
 
 namespace chipcell::cli {
 namespace {
@@ -30,6 +30,7 @@ void configure(CellSettings& settings, const DemoOptions& options) {
     };
     listen("bs.link.listen", settings.base_station().link_address);
     listen("bs.control.listen", settings.base_station().control_address);
+    listen("bs.dashboard.listen", bs::Config().dashboard_address);
     listen("ms.control.listen", settings.host().control_address);
     settings.set("cell.test_pattern=true");
     settings.set("log.level=warning");
@@ -119,8 +120,12 @@ public:
                        settings.host().first_id);
         }
         if (!options.json) {
-            fmt::print("{} terminals on the emulator; watch with: chipcell status --address {}\n\n",
-                       settings.host().count, settings.base_station().control_address);
+            fmt::print(
+                "{} terminals on the emulator; watch with: chipcell status --watch --address {}\n",
+                settings.host().count, settings.base_station().control_address);
+            const std::string& dashboard = settings.base_station().dashboard_address;
+            fmt::print("{}\n",
+                       dashboard.empty() ? "" : "The dashboard is at http://" + dashboard + "/\n");
             fmt::print(row_format, "air s", "users", "streams", "SER", "target", "power dB",
                        "ZF dB", "raw Mbit/s", "down kbit/s", "up kbit/s", "late");
         }

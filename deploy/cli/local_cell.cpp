@@ -40,6 +40,7 @@ CellSettings::CellSettings() {
     air_name_ = fmt::format("cell-{}-{}", getpid(), ++cells);
     bs_.declare(bs_settings_);
     ms_.declare(ms_settings_);
+    set("bs.dashboard.listen=");
     set(fmt::format("bs.radio.device=driver=chipcell,air={},node=bs", air_name_));
     set(fmt::format("ms.radio.device=driver=chipcell,air={},node={{id}}", air_name_));
 }
@@ -88,14 +89,14 @@ emulator::AirConfig CellSettings::air() const {
 }
 
 Daemon::Daemon(const std::filesystem::path& program, const std::vector<std::string>& arguments,
-               const std::string& control_address)
-    : name_(program.filename()), control_(control_address), process_(program, arguments) {
+               const Remote& remote)
+    : name_(program.filename()), control_(remote), process_(program, arguments) {
     const auto deadline = std::chrono::steady_clock::now() + 60s;
     do {
         check_running(30ms);
         if (std::chrono::steady_clock::now() > deadline) {
             throw std::runtime_error(
-                fmt::format("{} does not answer at {}", name_, control_address));
+                fmt::format("{} does not answer at {}", name_, remote.address));
         }
     } while (!control_.try_status());
 }

@@ -49,7 +49,10 @@ class Daemon {
 public:
     /// Returns once it answers; throws if it exits first.
     Daemon(const std::filesystem::path& program, const std::vector<std::string>& arguments,
-           const std::string& control_address);
+           const Remote& remote);
+    Daemon(const std::filesystem::path& program, const std::vector<std::string>& arguments,
+           const std::string& control_address)
+        : Daemon(program, arguments, Remote{control_address}) {}
 
     /// Throws if it has exited or does not answer.
     v1::Status status();

@@ -2,6 +2,7 @@
 #include <array>
 
 #include "deploy/cli/commands.hpp"
+#include "deploy/cli/manual.hpp"
 #include "runtime/input_error.hpp"
 #include "runtime/program.hpp"
 #include "sim/experiment.hpp"
@@ -59,8 +60,15 @@ void add_json(CLI::App& command, bool& json) {
     command.add_flag("--json", json, "Print one JSON document, and nothing else");
 }
 
-void add_address(CLI::App& command, std::string& address, const char* help) {
-    command.add_option("--address", address, help)->type_name("HOST:PORT");
+void add_address(CLI::App& command, Remote& remote, const char* help) {
+    command.add_option("--address", remote.address, help)->type_name("HOST:PORT");
+    command.add_option("--certificate", remote.certificate, "An operator's, for a daemon with TLS")
+        ->type_name("FILE")
+        ->envname("CHIPCELL_CERTIFICATE");
+    command.add_option("--key", remote.key, "Its key, unless that is in the same file")
+        ->type_name("FILE");
+    command.add_option("--authority", remote.authority, "The CA, unless it is ca.pem beside it")
+        ->type_name("FILE");
 }
 
 void add_demo(CLI::App& app, Action& action) {
@@ -110,8 +118,94 @@ void add_demo(CLI::App& app, Action& action) {
 void add_status(CLI::App& app, Action& action) {
     const auto [command, options] =
         add_command(app, "status", "Show what a daemon is doing", run_status, action);
-    add_address(*command, options->address, "Either daemon's control.listen");
+    add_address(*command, options->remote, "Either daemon's control.listen");
+    auto* watch = command->add_flag("--watch", options->watch,
+                                    "Go on until Ctrl-C; with --json, a document on each line");
+    command->add_option("--interval", options->interval_seconds, "Between two")
+        ->type_name("SECONDS")
+        ->needs(watch);
     add_json(*command, options->json);
+}
+
+void add_operations(CLI::App& app, Action& action) {
+    const auto add = [&](const char* name, const char* help, int (*run)(const OperateOptions&)) {
+        const auto added = add_command(app, name, help, run, action);
+        add_address(*added.first, added.second->remote, "Either daemon's control.listen");
+        add_json(*added.first, added.second->json);
+        return added;
+    };
+    const auto [get, keys] = add("get", "Show a running daemon's settings", run_get);
+    get->add_option("keys", keys->words, "Keys or tables; by default all")->default_str("");
+    const auto [set, values] =
+        add("set", "Change a running daemon's settings, all or none", run_set);
+    set->add_option("assignments", values->words,
+                    "Such as cell.sep=1e-4 terminal.3.modulation=16qam")
+        ->type_name("KEY=VALUE")
+        ->default_str("")
+        ->required();
+    add("start", "Let a daemon transmit", run_start);
+    add("stop", "Silence a daemon's transmitter", run_stop);
+    add("terminals", "List a daemon's terminals", run_terminals);
+    const auto [drop, dropped] = add("drop", "End a terminal's attachment", run_drop);
+    drop->add_option("terminal", dropped->terminal, "Its id")->required();
+    drop->add_option("--for", dropped->seconds, "Keep it out for so long")->type_name("SECONDS");
+    const auto [inspect, shown] =
+        add("inspect", "Ask a base station what a terminal receives", run_inspect);
+    inspect->add_option("terminal", shown->terminal, "Its id")->required();
+}
+
+void add_certificates(CLI::App& app, Action& action) {
+    const auto [command, options] =
+        add_command(app, "certificates", "Make a lab's CA and certificates, or add to them",
+                    run_certificates, action);
+    options->terminals = {"1"};
+    command->add_option("--dir", options->folder, "Where they go; no file is replaced");
+    command
+        ->add_option("--terminals", options->terminals,
+                     "An id, or FIRST-LAST, for each terminal process")
+        ->delimiter(',');
+    command->add_option("--operators", options->operators, "Names of further operators")
+        ->delimiter(',')
+        ->default_str("");
+    command
+        ->add_option("--host", options->hosts,
+                     "The base station's names or addresses, for browsers")
+        ->delimiter(',')
+        ->default_str("");
+    command->add_option("--days", options->days, "How long they last")->check(CLI::Range(1, 7300));
+    add_json(*command, options->json);
+}
+
+CommandHelp help_of(const CLI::App& command) {
+    CommandHelp help{command.get_name(), command.get_description()};
+    for (const CLI::Option* option : command.get_options()) {
+        const std::string initial =
+            option->get_default_str().empty() || option->get_expected_max() == 0
+                ? ""
+                : " (default: " + option->get_default_str() + ")";
+        help.options.push_back({option->get_name(),
+                                option->get_expected_max() == 0 ? "" : option->get_type_name(),
+                                option->get_description() + initial});
+    }
+    for (const CLI::App* child : command.get_subcommands({})) {
+        help.commands.push_back(help_of(*child));
+    }
+    return help;
+}
+
+void add_generate(CLI::App& app, Action& action) {
+    const auto what = std::make_shared<std::string>();
+    CLI::App& command = *app.add_subcommand(
+        "generate", "Print a manual page, bash completion or the configuration reference");
+    command.add_option("what", *what, "Which")
+        ->check(CLI::IsMember(
+            {"chipcell.1", "chipcell-bs.8", "chipcell-ms.8", "completion", "configuration.md"}))
+        ->required();
+    command.final_callback([what, &app, &action] {
+        action = [what, &app] {
+            return (std::cout << generate(*what, help_of(app)) << std::flush) ? 0 : 1;
+        };
+    });
 }
 
 void add_send(CLI::App& app, Action& action) {
@@ -119,7 +213,7 @@ void add_send(CLI::App& app, Action& action) {
         add_command(app, "send", "Send a file over the air, down or up", run_send, action);
     command->add_option("file", options->file, "The file")->required();
     command->add_option("--terminal", options->terminal, "The terminal's id");
-    add_address(*command, options->address,
+    add_address(*command, options->remote,
                 "The base station's control.listen, or to send up, the terminal's");
     add_json(*command, options->json);
 }
@@ -131,7 +225,7 @@ void add_receive(CLI::App& app, Action& action) {
     command->add_option("--terminal", options->terminal, "The terminal's id");
     command->add_option("--count", options->count, "Stop after this many; 0 to go on")
         ->check(CLI::NonNegativeNumber);
-    add_address(*command, options->address,
+    add_address(*command, options->remote,
                 "The terminal's control.listen, or for files sent up, the base station's");
 }
 
@@ -147,7 +241,7 @@ void add_capture(CLI::App& app, Action& action) {
                         "The terminal's id; 0 for the process's first");
     command->add_flag("--transmitted", options->transmitted,
                       "What it sends, in place of what it receives");
-    add_address(*command, options->address, "Either daemon's control.listen");
+    add_address(*command, options->remote, "Either daemon's control.listen");
     add_json(*command, options->json);
 }
 
@@ -347,8 +441,9 @@ int run(int argc, char** argv) {
     app.require_subcommand(0, 1);
     app.option_defaults()->always_capture_default();
     Action action;
-    for (const auto add : {add_demo, add_status, add_send, add_receive, add_capture, add_replay,
-                           add_air, add_doctor, add_precode, add_codebook, add_sim}) {
+    for (const auto add : {add_demo, add_status, add_operations, add_certificates, add_send,
+                           add_receive, add_capture, add_replay, add_air, add_doctor, add_precode,
+                           add_codebook, add_sim, add_generate}) {
         add(app, action);
     }
     try {

@@ -39,8 +39,8 @@ Json json_of(const Report& report) {
 
 }  // namespace
 
-std::string Report::json() const {
-    return json_of(*this).dump(2, ' ', false, Json::error_handler_t::replace);
+std::string Report::json(bool on_one_line) const {
+    return json_of(*this).dump(on_one_line ? -1 : 2, ' ', false, Json::error_handler_t::replace);
 }
 
 std::string figure(double value, std::string_view specification) {

@@ -33,7 +33,7 @@ public:
 
     const std::vector<std::pair<std::string, Value>>& fields() const { return fields_; }
 
-    std::string json() const;
+    std::string json(bool on_one_line = false) const;
 
 private:
     std::vector<std::pair<std::string, Value>> fields_;

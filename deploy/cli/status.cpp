@@ -1,3 +1,5 @@
+#include <unistd.h>
+
 #include <cmath>
 #include <thread>
 
@@ -46,9 +48,8 @@ Report radio_report(const v1::RadioStatus& radio) {
         .add("reopenings", radio.reopenings());
 }
 
-void add_cell(Report& report, const v1::BaseStationStatus& earlier,
-              const v1::BaseStationStatus& cell) {
-    const TransmitFigures recent(earlier, cell);
+std::vector<Report> attached_reports(const v1::BaseStationStatus& earlier,
+                                     const v1::BaseStationStatus& cell, double seconds) {
     std::vector<Report> terminals;
     for (const v1::AttachedTerminal& terminal : cell.terminals()) {
         const v1::AttachedTerminal& before = find_terminal(earlier, terminal.id());
@@ -56,14 +57,20 @@ void add_cell(Report& report, const v1::BaseStationStatus& earlier,
         row.add("id", terminal.id())
             .add("name", terminal.name())
             .add("packets_dropped", terminal.packets_dropped())
-            .add("downlink", link_report(before.downlink(), terminal.downlink(), recent.seconds));
+            .add("downlink", link_report(before.downlink(), terminal.downlink(), seconds));
         if (terminal.has_uplink()) {
-            row.add("uplink", link_report(before.uplink(), terminal.uplink(), recent.seconds))
+            row.add("uplink", link_report(before.uplink(), terminal.uplink(), seconds))
                 .add("ranged", terminal.ranged())
                 .add("advance_us", terminal.advance_us())
                 .add("carrier_correction_hz", terminal.carrier_correction_hz());
         }
     }
+    return terminals;
+}
+
+void add_cell(Report& report, const v1::BaseStationStatus& earlier,
+              const v1::BaseStationStatus& cell) {
+    const TransmitFigures recent(earlier, cell);
     report.add("daemon", "chipcell-bs")
         .add("waveform", cell.waveform())
         .add("precoder", cell.precoder())
@@ -90,7 +97,7 @@ void add_cell(Report& report, const v1::BaseStationStatus& earlier,
         .add("radio", radio_report(cell.radio()))
         .add("pmepr_db", cell.pmepr_db())
         .add("pilot_dbfs", cell.pilot_dbfs())
-        .add("terminals", terminals);
+        .add("terminals", attached_reports(earlier, cell, recent.seconds));
 }
 
 void print_terminals(const v1::BaseStationStatus& earlier, const v1::BaseStationStatus& cell,
@@ -153,7 +160,7 @@ void print_cell(const v1::BaseStationStatus& earlier, const v1::BaseStationStatu
     print_terminals(earlier, cell, recent.seconds);
 }
 
-void add_host(Report& report, const v1::TerminalHostStatus& host) {
+std::vector<Report> hosted_reports(const v1::TerminalHostStatus& host) {
     std::vector<Report> terminals;
     for (const v1::HostedTerminal& terminal : host.terminals()) {
         terminals.emplace_back()
@@ -181,9 +188,13 @@ void add_host(Report& report, const v1::TerminalHostStatus& host) {
             .add("symbol_errors", terminal.symbol_errors())
             .add("bytes_delivered", terminal.bytes_delivered());
     }
+    return terminals;
+}
+
+void add_host(Report& report, const v1::TerminalHostStatus& host) {
     report.add("daemon", "chipcell-ms")
         .add("connected", host.connected())
-        .add("terminals", terminals);
+        .add("terminals", hosted_reports(host));
 }
 
 void print_host(const v1::TerminalHostStatus& host) {
@@ -209,32 +220,68 @@ void print_host(const v1::TerminalHostStatus& host) {
     }
 }
 
-}  // namespace
-
-int run_status(const StatusOptions& options) {
-    const ControlClient client(options.address);
-    const v1::Status before = client.status();
-    const bool is_cell = before.has_base_station();
-    std::this_thread::sleep_for(is_cell ? interval : 0 * interval);
-    const v1::Status now = client.status();
-
+void print_status(const v1::Status& before, const v1::Status& now, const StatusOptions& options) {
+    const bool is_cell = now.has_base_station();
     if (options.json) {
         Report report;
         report.add("version", now.version())
             .add("simd", now.simd())
             .add("sample_rate", now.sample_rate())
+            .add("transmitting", now.transmitting())
             .add("ip_problem", now.ip_problem());
         is_cell ? add_cell(report, before.base_station(), now.base_station())
                 : add_host(report, now.terminal_host());
-        fmt::print("{}\n", report.json());
+        fmt::print("{}\n", report.json(options.watch));
     } else {
-        fmt::print("{} {} at {:g} MS/s, {}\n", is_cell ? "chipcell-bs" : "chipcell-ms",
-                   printable(now.version()), now.sample_rate() / 1e6, printable(now.simd()));
+        fmt::print("{} {} at {:g} MS/s, {}{}\n", is_cell ? "chipcell-bs" : "chipcell-ms",
+                   printable(now.version()), now.sample_rate() / 1e6, printable(now.simd()),
+                   now.transmitting() ? "" : ", not transmitting");
         if (!now.ip_problem().empty()) {
             fmt::print("IP        {}\n", printable(now.ip_problem()));
         }
         is_cell ? print_cell(before.base_station(), now.base_station())
                 : print_host(now.terminal_host());
+    }
+}
+
+}  // namespace
+
+int run_status(const StatusOptions& options) {
+    const ControlClient client(options.remote);
+    v1::Status before = client.status();
+    if (!options.watch) {
+        std::this_thread::sleep_for(before.has_base_station() ? interval : 0 * interval);
+        print_status(before, client.status(), options);
+        return 0;
+    }
+    bool is_first = true;
+    client.watch(options.interval_seconds, [&](const v1::Status& now) {
+        if (!std::exchange(is_first, false)) {
+            fmt::print("{}", options.json                 ? ""
+                             : isatty(STDOUT_FILENO) != 0 ? "\x1b[H\x1b[2J"
+                                                          : "\n");
+            print_status(before, now, options);
+        }
+        before = now;
+        return std::fflush(stdout) == 0;
+    });
+    return 0;
+}
+
+int run_terminals(const OperateOptions& options) {
+    const v1::ListTerminalsReply list = ControlClient(options.remote).terminals();
+    v1::BaseStationStatus cell;
+    v1::TerminalHostStatus host;
+    *cell.mutable_terminals() = list.attached();
+    *host.mutable_terminals() = list.hosted();
+    if (options.json) {
+        fmt::print("{}\n",
+                   Report()
+                       .add("terminals", list.hosted().empty() ? attached_reports(cell, cell, 0)
+                                                               : hosted_reports(host))
+                       .json());
+    } else {
+        list.hosted().empty() ? print_terminals(cell, cell, 0) : print_host(host);
     }
     return 0;
 }

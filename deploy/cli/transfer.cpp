@@ -117,7 +117,7 @@ void CheckedTransfer::receive(const ControlClient& receiver, std::uint32_t termi
 
 int run_send(const SendOptions& options) {
     SourceFile source(options.file);
-    const ControlClient client(options.address);
+    const ControlClient client(options.remote);
     const auto start = std::chrono::steady_clock::now();
     std::uint64_t bytes = 0;
     const auto next = [&] {
@@ -151,7 +151,7 @@ int run_send(const SendOptions& options) {
 
 int run_receive(const ReceiveOptions& options) {
     prepare_folder(options.folder);
-    const ControlClient client(options.address);
+    const ControlClient client(options.remote);
     fs::path path;
     std::optional<NewFile> file;
     int kept = 0;

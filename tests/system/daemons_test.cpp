@@ -211,7 +211,8 @@ TEST_F(Daemons, NameTheCauseOfBadInput) {
     expect_refusal("chipcell-ms", {"--set", "radio.device=air=lab"}, 2, "driver=");
     expect_refusal("chipcell", {"status", "--address", cli::free_address()}, 1,
                    "no daemon answers");
-    EXPECT_THROW(runtime::check_address("link.listen", "0.0.0.0:7701", false), runtime::InputError);
+    EXPECT_THROW(runtime::Security().check_address("link.listen", "0.0.0.0:7701"),
+                 runtime::InputError);
 
     start_base_station();
     expect_refusal("chipcell-bs", settings.base_station_arguments(), 1, "Address already in use");

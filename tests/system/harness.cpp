@@ -55,8 +55,16 @@ fs::path SystemTest::write(const std::string& name, const std::string& content) 
 }
 
 Outcome SystemTest::run(const std::string& name, const Arguments& arguments) const {
+    Arguments command = arguments;
+    command.insert(command.begin(), program(name));
+    return run_command(command);
+}
+
+Outcome SystemTest::run_command(const Arguments& command) const {
     const cli::Process::Output output{write(".out", ""), write(".error", "")};
-    const int status = cli::Process(program(name), arguments, output).wait(280s).value_or(-1);
+    const int status = cli::Process(command[0], {command.begin() + 1, command.end()}, output)
+                           .wait(280s)
+                           .value_or(-1);
     return {status, read_file(output.out), read_file(output.error)};
 }
 

@@ -33,6 +33,9 @@ protected:
     std::filesystem::path write(const std::string& name, const std::string& content) const;
     Outcome run(const std::string& name, const Arguments& arguments) const;
 
+    /// A command from PATH, or by its path.
+    Outcome run_command(const Arguments& command) const;
+
     /// The program must exit with `status` and name the `cause`, with nothing on standard output.
     void expect_refusal(const std::string& name, const Arguments& arguments, int status,
                         const std::string& cause) const;

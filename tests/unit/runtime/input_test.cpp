@@ -68,7 +68,8 @@ protected:
 
     bool parse(std::vector<const char*> words) {
         words.insert(words.begin(), "bs");
-        return parse_command_line(static_cast<int>(words.size()), words.data(), "bs", "", settings);
+        return parse_command_line(static_cast<int>(words.size()), words.data(), "bs", "",
+                                  settings) == Request::run;
     }
 
     std::string path = fmt::format("{}chipcell-{}.toml", testing::TempDir(), getpid());

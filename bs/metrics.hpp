@@ -1,0 +1,14 @@
+#pragma once
+
+#include <string>
+
+namespace chipcell::v1 {
+class Status;
+}
+
+namespace chipcell::bs {
+
+/// A base station's status in Prometheus' text format.
+std::string format_metrics(const v1::Status& status);
+
+}  // namespace chipcell::bs

@@ -1,0 +1,100 @@
+// The commands that change a running daemon, or ask it one thing.
+#include <thread>
+
+#include "deploy/cli/control_client.hpp"
+#include "deploy/cli/local_cell.hpp"
+#include "deploy/cli/report.hpp"
+
+namespace chipcell::cli {
+namespace {
+
+/// Those with one of `keys`, or in a table of that name; with no keys, all.
+int print_settings(const v1::Settings& settings, const std::vector<std::string>& keys, bool json) {
+    std::vector<Report> reports;
+    std::string table;
+    for (const v1::Settings::Setting& setting : settings.settings()) {
+        if (keys.empty() || std::ranges::any_of(keys, [&](const std::string& key) {
+                return setting.key() == key || setting.key().starts_with(key + ".");
+            })) {
+            reports.emplace_back()
+                .add("key", setting.key())
+                .add("value", setting.value())
+                .add("live", setting.live());
+            table += fmt::format(
+                "{:<28} {:<24} {}\n", runtime::printable(setting.key()),
+                setting.value().empty() ? "not given" : runtime::printable(setting.value()),
+                setting.live() ? "live" : "needs a restart");
+        }
+    }
+    if (reports.empty()) {
+        throw runtime::InputError(
+            fmt::format("this daemon has no value for {}; `chipcell get` lists all", keys.at(0)));
+    }
+    fmt::print("{}", json ? Report().add("settings", reports).json() + "\n" : table);
+    return 0;
+}
+
+int set_transmitting(const OperateOptions& options, bool transmitting) {
+    ControlClient(options.remote).set_transmitting(transmitting);
+    fmt::print("{}\n", options.json   ? Report().add("transmitting", transmitting).json()
+                       : transmitting ? "It may transmit."
+                                      : "It is silent.");
+    return 0;
+}
+
+}  // namespace
+
+int run_get(const OperateOptions& options) {
+    return print_settings(ControlClient(options.remote).settings(), options.words, options.json);
+}
+
+int run_set(const OperateOptions& options) {
+    const v1::Settings settings = ControlClient(options.remote).change(options.words);
+    std::vector<std::string> keys(options.words.size());
+    std::ranges::transform(options.words, keys.begin(), [](const std::string& word) {
+        return std::string(split_assignment(word).first);
+    });
+    return print_settings(settings, keys, options.json);
+}
+
+int run_start(const OperateOptions& options) {
+    return set_transmitting(options, true);
+}
+
+int run_stop(const OperateOptions& options) {
+    return set_transmitting(options, false);
+}
+
+int run_drop(const OperateOptions& options) {
+    ControlClient(options.remote).drop(options.terminal, options.seconds);
+    fmt::print("{}\n", options.json ? Report().add("dropped", options.terminal).json()
+                                    : fmt::format("Terminal {} was dropped.", options.terminal));
+    return 0;
+}
+
+int run_inspect(const OperateOptions& options) {
+    const ControlClient client(options.remote);
+    client.inspect(options.terminal);
+    std::this_thread::sleep_for(std::chrono::milliseconds(500));
+    const v1::TerminalScope scope = client.inspect(options.terminal);
+    std::vector<Report> points;
+    std::vector<Report> gains;
+    for (int i = 0; i + 1 < scope.points_size(); i += 2) {
+        points.emplace_back().add("i", scope.points(i)).add("q", scope.points(i + 1));
+    }
+    for (const float gain_db : scope.channel_db()) {
+        gains.emplace_back().add("gain_db", gain_db);
+    }
+    if (options.json) {
+        fmt::print("{}\n", Report().add("points", points).add("channel", gains).json());
+        return 0;
+    }
+    fmt::print("Terminal {} has shown {} symbols; --json lists them.\n\n{:>9} {:>8}\n",
+               options.terminal, points.size(), "% of band", "gain dB");
+    for (int i = 0; i < scope.channel_db_size(); i += 5) {
+        fmt::print("{:>9} {:>8.1f}\n", i, scope.channel_db(i));
+    }
+    return 0;
+}
+
+}  // namespace chipcell::cli
