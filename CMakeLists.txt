@@ -3,6 +3,7 @@ project(chipcell VERSION 0.1.0 LANGUAGES C CXX)
 
 option(CHIPCELL_TESTS "Build the tests and benchmarks" OFF)
 option(CHIPCELL_WERROR "Treat compiler warnings as errors" OFF)
+set(CHIPCELL_SANITIZE "" CACHE STRING "Sanitizers, as for -fsanitize=")
 
 set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
@@ -23,6 +24,11 @@ endif()
 add_compile_options(-Wall -Wextra -Wshadow $<$<BOOL:${CHIPCELL_WERROR}>:-Werror>)
 # Without these, sqrt is not vectorised and position-independent code is not inlined.
 add_compile_options(-fno-math-errno -fno-semantic-interposition)
+if(CHIPCELL_SANITIZE)
+    add_compile_options(-fsanitize=${CHIPCELL_SANITIZE} -fno-sanitize-recover=all -g1 -D_GLIBCXX_ASSERTIONS)
+    add_link_options(-fsanitize=${CHIPCELL_SANITIZE})
+    set(CMAKE_CXX_FLAGS_RELEASE "-O1 -DNDEBUG") # Debian's gRPC needs NDEBUG to match.
+endif()
 
 find_package(Threads REQUIRED)
 find_package(PkgConfig REQUIRED)
@@ -44,6 +50,7 @@ pkg_check_modules(systemd REQUIRED IMPORTED_TARGET libsystemd)
 find_library(FFTW_THREADS_LIBRARY fftw3f_threads REQUIRED)
 find_library(LIQUID_LIBRARY liquid REQUIRED)
 find_path(ASIO_INCLUDE_DIR asio.hpp REQUIRED)
+find_path(CHART_FOLDER chart.min.js PATHS /usr/share/javascript/chart.js REQUIRED)
 
 # chipcell_library(NAME SOURCES ... [PUBLIC ...] [PRIVATE ...]) makes the target chipcell_NAME.
 function(chipcell_library name)

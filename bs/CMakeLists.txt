@@ -1,6 +1,6 @@
 chipcell_library(bs
-    SOURCES adaptation.cpp cell.cpp config.cpp downlink.cpp radio_loop.cpp roster.cpp scheduler.cpp
-            uplink.cpp uplink_control.cpp uplink_scheduler.cpp
+    SOURCES adaptation.cpp cell.cpp config.cpp downlink.cpp governor.cpp radio_loop.cpp roster.cpp
+            scheduler.cpp uplink.cpp uplink_control.cpp uplink_scheduler.cpp
     PUBLIC chipcell_ip chipcell_link_rpc chipcell_radio)
 
 # The dashboard's own files become string literals. Chart.js is served from the system's copy.
@@ -13,7 +13,6 @@ foreach(asset "/;text/html;index.html" "/dashboard.css;text/css;dashboard.css"
     string(APPEND literals "Asset{\"${route}\", \"${type}; charset=utf-8\", R\"asset(${text})asset\"},\n")
 endforeach()
 file(CONFIGURE OUTPUT dashboard_assets.inc CONTENT "@literals@" @ONLY)
-find_path(CHART_FOLDER chart.min.js PATHS /usr/share/javascript/chart.js REQUIRED)
 set_source_files_properties(dashboard.cpp PROPERTIES
     COMPILE_DEFINITIONS CHIPCELL_CHART_FOLDER="${CHART_FOLDER}"
     INCLUDE_DIRECTORIES ${CMAKE_CURRENT_BINARY_DIR})

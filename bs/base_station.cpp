@@ -122,6 +122,14 @@ void BaseStation::review() {
                              : slowest < 2 ? "raise precoder.workers or lower the rate"
                                            : "the radio's driver is slow or stalled");
     }
+    if (now.overload_level > 0) {
+        runtime::log_warning(
+            "overloaded: the solver stops early, and {} of {} streams are allowed; raise "
+            "precoder.workers or lower the rate",
+            now.stream_limit, format_.groups() * air::group_size);
+    } else if (before.overload_level > 0) {
+        runtime::log_info("no longer overloaded");
+    }
     const std::uint64_t skipped = cell_.uplink().skipped_frames();
     if (const std::uint64_t count = skipped - std::exchange(skipped_reviewed_, skipped)) {
         runtime::log_warning(
@@ -204,6 +212,8 @@ void BaseStation::describe(v1::Status& status) {
     const RadioLoop::Totals totals = radio_loop_.totals();
     cell.set_frames(totals.due_frames);
     cell.set_late_frames(totals.late_frames);
+    cell.set_overload_level(totals.overload_level);
+    cell.set_stream_limit(totals.stream_limit);
     cell.set_made_frames(totals.downlink.frames);
     cell.set_muted_frames(totals.downlink.muted_frames);
     cell.set_streams_sum(totals.downlink.streams);

@@ -23,13 +23,13 @@ Cell::Cell(const air::FrameFormat& format, const CellConfig& config, std::uint16
     sessions_.reserve(roster.capacity());
 }
 
-std::span<const Complex> Cell::make_frame(std::uint32_t frame, Ticks time) noexcept {
+std::span<const Complex> Cell::make_frame(std::uint32_t frame, Ticks time, Effort effort) noexcept {
     for (const auto& session : sessions_) {
         session->sender.update();
     }
     if (epoch_ != frame / config_.epoch_frames) {
         epoch_ = frame / config_.epoch_frames;
-        planning.time([&] { plan(frame); });
+        planning.time([&] { plan(frame, effort); });
     }
     const int lead = config_.uplink.lead_frames;
     uplink_.expect(frame + lead, static_cast<int>(frame % config_.epoch_frames),
@@ -39,13 +39,13 @@ std::span<const Complex> Cell::make_frame(std::uint32_t frame, Ticks time) noexc
     return samples;
 }
 
-void Cell::plan(std::uint32_t frame) noexcept {
+void Cell::plan(std::uint32_t frame, Effort effort) noexcept {
     take_change();
     follow_roster();
     for (const auto& session : sessions_) {
         review(*session, frame);
     }
-    downlink_->plan(frame / config_.epoch_frames, sessions_);
+    downlink_->plan(frame / config_.epoch_frames, sessions_, effort);
     uplink_scheduler_.plan(frame, sessions_, uplink_.interleaver());
     send_grants();
 }

@@ -29,7 +29,8 @@ public:
 
     /// The downlink frame that will start at `time`; its samples last until the next call. Frame
     /// numbers rise, and may skip. The first of each epoch also plans it and sends its grants.
-    std::span<const Complex> make_frame(std::uint32_t frame, Ticks time) noexcept;
+    std::span<const Complex> make_frame(std::uint32_t frame, Ticks time,
+                                        Effort effort = {}) noexcept;
 
     void hear(std::span<const Complex> samples, int count, Ticks time) noexcept {
         uplink_.hear(samples, count, time);
@@ -43,7 +44,7 @@ public:
 
 private:
     void take_change() noexcept;
-    void plan(std::uint32_t frame) noexcept;
+    void plan(std::uint32_t frame, Effort effort) noexcept;
     void follow_roster() noexcept;
     void review(Session& session, std::uint32_t frame) const noexcept;
     void send_grants() noexcept;

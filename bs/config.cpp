@@ -182,6 +182,7 @@ void Config::declare(runtime::Settings& settings) {
     settings.text("dashboard.listen", dashboard_address,
                   "The dashboard and /metrics; empty for neither");
     security.declare(settings);
+    real_time.declare(settings);
     settings.choice("log.level", log_level, runtime::log_level_names, "The least that is logged")
         .live();
 
@@ -196,6 +197,7 @@ void Config::declare(runtime::Settings& settings) {
 }
 
 void Config::check() const {
+    real_time.core_list();
     security.check_address("link.listen", link_address);
     security.check_address("control.listen", control_address);
     if (!dashboard_address.empty()) {

@@ -5,6 +5,7 @@
 #include "bs/session.hpp"
 #include "link/ip_service.hpp"
 #include "radio/settings.hpp"
+#include "runtime/real_time.hpp"
 #include "runtime/security.hpp"
 #include "waveform/downlink.hpp"
 
@@ -71,6 +72,7 @@ struct Config {
     std::string control_address = "127.0.0.1:7702";
     std::string dashboard_address = "127.0.0.1:7703";
     runtime::Security security;
+    runtime::RealTime real_time;
     runtime::LogLevel log_level = runtime::LogLevel::info;
 
     void declare(runtime::Settings& settings);

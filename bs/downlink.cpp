@@ -54,7 +54,7 @@ void Downlink::succeed(const Downlink& other) noexcept {
     totals_.cost.solver = {};
 }
 
-void Downlink::plan(std::uint32_t epoch, Sessions sessions) noexcept {
+void Downlink::plan(std::uint32_t epoch, Sessions sessions, Effort effort) noexcept {
     epoch_ = epoch;
     users_.clear();
     wanted_streams_.clear();
@@ -74,7 +74,8 @@ void Downlink::plan(std::uint32_t epoch, Sessions sessions) noexcept {
                           {}});
         wanted_streams_.push_back(streams_wanted(*session, scheme));
     }
-    scheduler_.deal(wanted_streams_, users_);
+    scheduler_.deal(wanted_streams_, users_, effort.streams);
+    transmitter_->limit_iterations(effort.iterations);
     plan_ = transmitter_->plan(epoch, users_);
     for (std::size_t i = 0; i < sessions.size(); ++i) {
         sessions[i]->grant = users_[i].grant;

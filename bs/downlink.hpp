@@ -1,6 +1,7 @@
 #pragma once
 
 #include "bs/config.hpp"
+#include "bs/governor.hpp"
 #include "bs/scheduler.hpp"
 #include "bs/session.hpp"
 
@@ -30,7 +31,7 @@ public:
     void succeed(const Downlink& other) noexcept;
 
     /// Sets each session's grant, but for its uplink.
-    void plan(std::uint32_t epoch, Sessions sessions) noexcept;
+    void plan(std::uint32_t epoch, Sessions sessions, Effort effort) noexcept;
 
     /// For the sessions of the last plan. The samples last until the next call.
     std::span<const Complex> make_frame(std::uint32_t frame, Sessions sessions) noexcept;

@@ -63,6 +63,7 @@ std::string format_metrics(const v1::Status& status) {
                 cell.radio().reopenings());
     metrics.add("frames_total", "Frames that were due.", cell.frames());
     metrics.add("late_frames_total", "Frames that were not sent in time.", cell.late_frames());
+    metrics.add("overload_level", "Steps taken against overload.", cell.overload_level());
     metrics.add("muted_frames_total", "Frames sent without data, for the power budget.",
                 cell.muted_frames());
     metrics.add("skipped_uplink_frames_total", "Uplink frames that were not received.",

@@ -1,6 +1,6 @@
 #include "bs/radio_loop.hpp"
 
-#include "runtime/thread.hpp"
+#include "runtime/real_time.hpp"
 
 namespace chipcell::bs {
 
@@ -13,6 +13,7 @@ RadioLoop::RadioLoop(radio::KeptRadio& radio, Cell& cell, const air::FrameFormat
       frame_samples_(format.frame_samples()),
       lead_frames_(lead_frames),
       received_(antennas * format.frame_samples() / 3),
+      governor_(format.groups() * air::group_size),
       thread_([this](const std::stop_token& stop) { run(stop); }) {}
 
 RadioLoop::Totals RadioLoop::totals() {
@@ -29,8 +30,7 @@ RadioLoop::Snapshot RadioLoop::snapshot() {
 }
 
 void RadioLoop::run(const std::stop_token& stop) noexcept {
-    runtime::name_this_thread("radio");
-    runtime::flush_subnormals_to_zero();
+    runtime::become_signal_thread("radio");
     while (!stop.stop_requested() && radio_.mode() == radio::Mode::streaming) {
         stream_frame();
     }
@@ -56,6 +56,8 @@ void RadioLoop::count(std::int64_t due, std::int64_t late) noexcept {
     totals_.late_frames = std::min<std::uint64_t>(
         totals_.late_frames + late + radio_.take_late_bursts(), totals_.due_frames);
     totals_.downlink = cell_.downlink().totals();
+    totals_.overload_level = governor_.level();
+    totals_.stream_limit = governor_.effort().streams;
     published_.publish(totals_);
 }
 
@@ -80,12 +82,22 @@ void RadioLoop::serve_frames_due(Ticks received) noexcept {
 
 bool RadioLoop::send(std::int64_t frame) noexcept {
     const Ticks time = frame * frame_samples_;
-    const auto samples = cell_.make_frame(static_cast<std::uint32_t>(frame + renumbering_), time);
+    const auto start = std::chrono::steady_clock::now();
+    const auto samples = cell_.make_frame(static_cast<std::uint32_t>(frame + renumbering_), time,
+                                          governor_.effort());
+    const std::chrono::duration<double> busy = std::chrono::steady_clock::now() - start;
+    const std::optional<Ticks> ready = radio_.now();
     bool sent = false;
     sending.time([&] {
-        sent = radio_.now().value_or(-1) < time &&
+        sent = ready.value_or(-1) < time &&
                radio_.write(samples, time, false) == radio::WriteStatus::ok;
     });
+    // A streaming radio has no lead to read, so there the load alone must tell.
+    const double load = busy.count() / air::frame_seconds;
+    const bool is_timed = ready && radio_.mode() != radio::Mode::streaming;
+    governor_.observe(load, is_timed ? static_cast<double>(time - *ready) /
+                                           static_cast<double>(lead_frames_ * frame_samples_)
+                                     : 1.25 - load);
     if (wants_snapshot_.load(std::memory_order_relaxed) && wants_snapshot_.exchange(false)) {
         std::copy_n(samples.begin(), snapshots_.draft().size(), snapshots_.draft().begin());
         snapshots_.publish();

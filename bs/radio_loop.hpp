@@ -16,6 +16,8 @@ public:
         std::uint64_t due_frames = 0;
         std::uint64_t late_frames = 0;
         DownlinkTotals downlink;
+        int overload_level = 0;
+        int stream_limit = 0;
     };
 
     /// Runs until destroyed.
@@ -47,6 +49,7 @@ private:
     std::vector<Complex> received_;
     std::optional<std::int64_t> next_frame_;
     std::int64_t renumbering_ = 0;  ///< Keeps frame numbers rising after the clock was set back.
+    Governor governor_;
     Totals totals_;
 
     runtime::Mailbox<Totals> published_;

@@ -7,8 +7,9 @@ namespace chipcell::bs {
 Scheduler::Scheduler(int groups, int max_users, bool fill)
     : groups_(groups), fill_(fill), shares_(max_users) {}
 
-void Scheduler::deal(std::span<const int> wanted, std::span<waveform::User> users) noexcept {
-    const int capacity = groups_ * air::group_size;
+void Scheduler::deal(std::span<const int> wanted, std::span<waveform::User> users,
+                     int most_streams) noexcept {
+    const int capacity = std::min(groups_ * air::group_size, most_streams);
     std::fill_n(shares_.begin(), users.size(), 0);
     int left = capacity;
 

@@ -18,7 +18,8 @@ public:
     Scheduler(int groups, int max_users, bool fill);
 
     /// `wanted` is how many streams each user has data for. Overwrites the grants' streams.
-    void deal(std::span<const int> wanted, std::span<waveform::User> users) noexcept;
+    void deal(std::span<const int> wanted, std::span<waveform::User> users,
+              int most_streams = air::max_groups * air::group_size) noexcept;
 
 private:
     int groups_;

@@ -1,6 +1,6 @@
 #include "bs/uplink.hpp"
 
-#include "runtime/thread.hpp"
+#include "runtime/real_time.hpp"
 
 namespace chipcell::bs {
 namespace {
@@ -104,8 +104,7 @@ void Uplink::close_loops() noexcept {
 }
 
 void Uplink::run(const std::stop_token& stop) noexcept {
-    runtime::name_this_thread("uplink");
-    runtime::flush_subnormals_to_zero();
+    runtime::become_signal_thread("uplink");
     while (!stop.stop_requested()) {
         if (received_ < collected_) {
             if (replacements_.refresh()) {

@@ -50,11 +50,13 @@ void Config::declare(runtime::Settings& settings) {
     settings.text("link.base_station", base_station, "The base station's link.listen");
     settings.text("control.listen", control_address, "Where operators and applications call");
     security.declare(settings);
+    real_time.declare(settings);
     settings.choice("log.level", log_level, runtime::log_level_names, "The least that is logged")
         .live();
 }
 
 void Config::check() const {
+    real_time.core_list();
     using runtime::InputError;
     security.check_address("link.base_station", base_station);
     security.check_address("control.listen", control_address);

@@ -2,6 +2,7 @@
 
 #include "link/ip_service.hpp"
 #include "radio/settings.hpp"
+#include "runtime/real_time.hpp"
 #include "runtime/security.hpp"
 #include "waveform/downlink.hpp"
 
@@ -24,6 +25,7 @@ struct Config {
     std::string base_station = "127.0.0.1:7701";
     std::string control_address = "127.0.0.1:7712";
     runtime::Security security;
+    runtime::RealTime real_time;
     runtime::LogLevel log_level = runtime::LogLevel::info;
 
     void declare(runtime::Settings& settings);

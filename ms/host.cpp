@@ -143,8 +143,9 @@ void Host::describe(v1::Status& status) {
         terminal.set_locked(totals.locked);
         const auto [stage, problem] = stage_of(station.radio.health(), totals);
         terminal.set_stage(problem.empty() && !link_problem.empty() ? "attach" : stage);
-        terminal.set_problem(problem + (problem.empty() || link_problem.empty() ? "" : "; and: ") +
-                             link_problem);
+        terminal.set_problem(
+            fmt::format("{}{}{}", problem,
+                        problem.empty() || link_problem.empty() ? "" : "; and: ", link_problem));
         link::describe_radio(station.radio, *terminal.mutable_radio());
         terminal.set_snr_db(totals.snr_db);
         terminal.set_carrier_offset_hz(totals.carrier_offset_hz);

@@ -60,6 +60,9 @@ public:
             context_->TryCancel();
         }
         for (const auto& entry : members_) {
+            // Saying it again pushes ended attachments out of the terminal's mailbox, and frees
+            // them.
+            entry.second.station->terminal.attach(entry.second.attachment);
             if (entry.second.attachment) {
                 entry.second.attachment->uplink.transfers->tend();
             }

@@ -1,6 +1,6 @@
 #include "ms/radio_loop.hpp"
 
-#include "runtime/thread.hpp"
+#include "runtime/real_time.hpp"
 
 namespace chipcell::ms {
 
@@ -14,8 +14,7 @@ RadioLoop::RadioLoop(const air::FrameFormat& format, std::vector<Station*> stati
       thread_([this](const std::stop_token& stop) { run(stop); }) {}
 
 void RadioLoop::run(const std::stop_token& stop) noexcept {
-    runtime::name_this_thread("radio");
-    runtime::flush_subnormals_to_zero();
+    runtime::become_signal_thread("radio");
     while (!stop.stop_requested()) {
         const auto now = Terminal::Clock::now();
         bool received = false;

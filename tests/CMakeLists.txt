@@ -2,6 +2,11 @@ find_package(GTest CONFIG REQUIRED)
 find_package(rapidcheck CONFIG REQUIRED)
 include(GoogleTest)
 
+set(patience 300)
+if(CHIPCELL_SANITIZE)
+    set(patience 1500)
+endif()
+
 add_library(chipcell_test_support OBJECT support/allocations.cpp support/simd_targets.cpp)
 target_link_libraries(chipcell_test_support PUBLIC chipcell_dsp hwy::hwy GTest::gmock GTest::gtest_main rapidcheck)
 
@@ -13,11 +18,12 @@ function(chipcell_test name)
     set_target_properties(${name}-test PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/bin)
     chipcell_control_plane(${name}-test)
     gtest_discover_tests(${name}-test TEST_PREFIX ${name}. DISCOVERY_MODE PRE_TEST NO_PRETTY_VALUES
-        PROPERTIES TIMEOUT 300 ENVIRONMENT RC_PARAMS=seed=1 ${arg_PROPERTIES})
+        PROPERTIES TIMEOUT ${patience} ENVIRONMENT RC_PARAMS=seed=1 ${arg_PROPERTIES})
 endfunction()
 
-foreach(folder dsp coding precoding detection feedback channel air waveform sim runtime link radio emulator daemons)
+foreach(folder dsp coding precoding detection feedback channel air waveform sim runtime link radio emulator daemons soak)
     add_subdirectory(unit/${folder})
 endforeach()
 add_subdirectory(system)
 add_subdirectory(bench)
+add_subdirectory(fuzz)

@@ -70,7 +70,7 @@ struct alignas(64) NodeState {
 
 struct AirState {
     /// Raise it with any change to this file or to SampleRing's layout.
-    static constexpr std::uint64_t current_layout = 3;
+    static constexpr std::uint64_t current_layout = 4;
 
     std::uint64_t layout = current_layout;
     AirConfig config;

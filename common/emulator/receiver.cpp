@@ -63,7 +63,8 @@ void Receiver::restart() noexcept {
 
 bool Receiver::has_overflowed(Ticks now) const noexcept {
     return state_.read_until != published_ ||
-           now - published_ > Ticks{SampleRing::history_pages} * air_.millisecond();
+           now - published_ >
+               Ticks{SampleRing::history_pages(air_.config().clock)} * air_.millisecond();
 }
 
 Receiver::Result Receiver::read(void* const* buffers, Ticks size, const Tuning& tuning) noexcept {
@@ -162,7 +163,7 @@ void Receiver::add_source(int sender, int antenna, std::span<Complex> sum,
     const auto length = static_cast<std::size_t>(position.at(sum.size())) + Propagation::reach;
     const SampleRing ring(
         rings_.get() + (sender == base_station ? antenna : sender - 1) * air_.ring_bytes(),
-        air_.millisecond());
+        air_.millisecond(), config.clock);
     const auto in =
         ring.read(from.clock.offset + elapsed + start, std::span(window_).first(length));
     if (in.empty()) {

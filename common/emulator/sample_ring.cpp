@@ -4,19 +4,21 @@
 
 namespace chipcell::emulator {
 
-std::size_t SampleRing::bytes_for(int page_size) noexcept {
+std::size_t SampleRing::bytes_for(int page_size, Clock clock) noexcept {
     constexpr std::size_t alignment = 65536;  // The largest memory page in common use.
-    const std::size_t bytes = pages * (sizeof(std::atomic<Ticks>) + page_size * sizeof(Complex));
+    const std::size_t bytes =
+        pages_for(clock) * (sizeof(std::atomic<Ticks>) + page_size * sizeof(Complex));
     return (bytes + alignment - 1) / alignment * alignment;
 }
 
-SampleRing::SampleRing(std::byte* memory, int page_size) noexcept
-    : stamps_(reinterpret_cast<std::atomic<Ticks>*>(memory)),
-      samples_(reinterpret_cast<Complex*>(stamps_ + pages)),
+SampleRing::SampleRing(std::byte* memory, int page_size, Clock clock) noexcept
+    : pages_(pages_for(clock)),
+      stamps_(reinterpret_cast<std::atomic<Ticks>*>(memory)),
+      samples_(reinterpret_cast<Complex*>(stamps_ + pages_)),
       page_size_(page_size) {}
 
 bool SampleRing::holds(Ticks page) const noexcept {
-    return page >= 0 && stamps_[page % pages].load(std::memory_order_acquire) == page + 1;
+    return page >= 0 && stamps_[page % pages_].load(std::memory_order_acquire) == page + 1;
 }
 
 void SampleRing::write(Ticks time, std::span<const Complex> samples) noexcept {
@@ -27,7 +29,7 @@ void SampleRing::write(Ticks time, std::span<const Complex> samples) noexcept {
             std::fill_n(place_of(page * page_size_), page_size_, Complex{});
         }
         std::copy_n(samples.begin(), count, place_of(time));
-        stamps_[page % pages].store(page + 1, std::memory_order_release);
+        stamps_[page % pages_].store(page + 1, std::memory_order_release);
         samples = samples.subspan(count);
         time += count;
     }
@@ -44,7 +46,7 @@ std::span<const Complex> SampleRing::read(Ticks time, std::span<Complex> scratch
     if (held == 0) {
         return {};
     }
-    if (time >= 0 && held == last - first + 1 && first / pages == last / pages) {
+    if (time >= 0 && held == last - first + 1 && first / pages_ == last / pages_) {
         return {place_of(time), scratch.size()};
     }
     std::ranges::fill(scratch, Complex{});

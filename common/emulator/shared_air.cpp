@@ -107,8 +107,8 @@ void SharedAir::enter(const AirConfig& config, Mode mode) {
 }
 
 void SharedAir::initialise(const AirConfig& config) {
-    file_->reset(state_bytes +
-                 first_ring_of(max_terminals + 1) * SampleRing::bytes_for(millisecond_of(config)));
+    file_->reset(state_bytes + first_ring_of(max_terminals + 1) *
+                                   SampleRing::bytes_for(millisecond_of(config), config.clock));
     file_->reserve(0, state_bytes);
     AirState& air = *new (mapping_.get()) AirState;
     air.config = config;
@@ -138,7 +138,7 @@ bool SharedAir::is_alive(int node) const noexcept {
 }
 
 std::size_t SharedAir::ring_bytes() const noexcept {
-    return SampleRing::bytes_for(millisecond_);
+    return SampleRing::bytes_for(millisecond_, config().clock);
 }
 
 SharedFile::Mapping SharedAir::map_rings(int first, int last) const {

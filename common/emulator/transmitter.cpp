@@ -21,7 +21,7 @@ Transmitter::Transmitter(const Node& node, std::span<const std::size_t> antennas
     for (const std::size_t antenna : antennas) {
         node.air.reserve_ring(node.number, static_cast<int>(antenna));
         rings_.emplace_back(mapping_.get() + antenna * node.air.ring_bytes(),
-                            node.air.millisecond());
+                            node.air.millisecond(), node.air.config().clock);
         node.state.tx_antennas |= 1U << antenna;
     }
 }

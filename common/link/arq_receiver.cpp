@@ -60,10 +60,15 @@ bool ArqReceiver::make_ack(Ack& ack) const noexcept {
 }
 
 std::size_t ArqReceiver::read(std::span<std::uint8_t> bytes) noexcept {
+    const std::size_t count = peek(bytes);
+    release(count);
+    return count;
+}
+
+std::size_t ArqReceiver::peek(std::span<std::uint8_t> bytes) const noexcept {
     const std::uint64_t offset = read_.load(std::memory_order_relaxed);
     const std::size_t count = std::min<std::uint64_t>(bytes.size(), received() - offset);
     bytes_.load(offset, bytes.first(count));
-    read_.store(offset + count, std::memory_order_release);
     return count;
 }
 

@@ -32,6 +32,10 @@ public:
     /// Application thread. Takes the next bytes, as many as have arrived, and returns how many.
     [[nodiscard]] std::size_t read(std::span<std::uint8_t> bytes) noexcept;
 
+    /// The two halves of read(). The sender learns that bytes were read once they are released.
+    [[nodiscard]] std::size_t peek(std::span<std::uint8_t> bytes) const noexcept;
+    void release(std::size_t count) noexcept { read_.fetch_add(count, std::memory_order_release); }
+
     /// Any thread. Bytes that have arrived in order, read or not.
     std::uint64_t received() const noexcept { return received_.load(std::memory_order_acquire); }
 

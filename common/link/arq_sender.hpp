@@ -44,6 +44,9 @@ public:
         return acknowledged_.load(std::memory_order_acquire);
     }
 
+    /// Any thread. Bytes that the receiver's application has read.
+    std::uint64_t read() const noexcept { return read_; }
+
     /// Any thread.
     const Counters& counters() const noexcept { return counters_; }
 
@@ -65,6 +68,7 @@ private:
     ByteRing bytes_;
     std::atomic<std::uint64_t> written_{0};
     std::atomic<std::uint64_t> acknowledged_{0};
+    std::atomic<std::uint64_t> read_{0};
     Counters counters_;
 
     std::uint64_t sent_ = 0;

@@ -18,6 +18,7 @@ namespace {
 using grpc::StatusCode;
 
 constexpr std::chrono::milliseconds receive_poll_interval{5};
+constexpr std::chrono::milliseconds reader_patience{500};
 constexpr double max_capture_seconds = 3600;
 constexpr runtime::ServerLimits limits{.message_bytes = 1 << 20, .calls = 1100};
 constexpr double calls_per_second = 1000;
@@ -227,6 +228,7 @@ private:
         }
 
         Outbox::Transfer transfer(*outbox, [context] { return context->IsCancelled(); });
+        const bool until_read = request.until_read();
         bool going = transfer.begin(request.name());
         while ((going = going && transfer.write(bytes_of(request.data())))) {
             reply->set_bytes(reply->bytes() + request.data().size());
@@ -241,6 +243,12 @@ private:
             return {
                 StatusCode::ABORTED,
                 fmt::format("terminal {} left before it had acknowledged everything", terminal)};
+        }
+        reply->set_read(transfer.await_reader(until_read ? std::chrono::duration<double>::max()
+                                                         : reader_patience));
+        if (until_read && !reply->read()) {
+            return {StatusCode::ABORTED,
+                    fmt::format("terminal {} left before the transfer had been read", terminal)};
         }
         return grpc::Status::OK;
     }

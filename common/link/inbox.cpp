@@ -1,5 +1,7 @@
 #include "link/inbox.hpp"
 
+#include <utility>
+
 #include "runtime/log.hpp"
 
 namespace chipcell::link {
@@ -26,9 +28,17 @@ void Inbox::close() {
     }
 }
 
+void Inbox::release_decoded() {
+    if (const std::size_t count =
+            std::exchange(unreleased_, undecoded_.size()) - undecoded_.size()) {
+        streams_.front().arq->release(count);
+    }
+}
+
 std::optional<TransferEvent> Inbox::next_event() {
     const std::scoped_lock lock(mutex_);
     buffer_.resize(max_record_data_bytes);
+    release_decoded();
     while (!streams_.empty()) {
         Stream& stream = streams_.front();
         try {
@@ -37,12 +47,15 @@ std::optional<TransferEvent> Inbox::next_event() {
             }
         } catch (const std::runtime_error&) {
             undecoded_ = {};  // the stream is beyond repair, but the next attachment's is not
+            release_decoded();
             if (stream.closed) {
                 streams_.pop_front();
             }
             throw;
         }
-        undecoded_ = std::span(buffer_).first(stream.arq->read(buffer_));
+        release_decoded();
+        unreleased_ = stream.arq->peek(buffer_);
+        undecoded_ = std::span(buffer_).first(unreleased_);
         if (undecoded_.empty() && stream.closed) {
             streams_.pop_front();
             return TransferEvent{RecordType::abort, "the terminal lost its attachment"};
@@ -55,6 +68,13 @@ std::optional<TransferEvent> Inbox::next_event() {
 }
 
 Inbox::Reader::Reader(Inbox& inbox) : inbox_(inbox), turn_(inbox.turn_, std::try_to_lock) {}
+
+Inbox::Reader::~Reader() {
+    if (turn_) {
+        const std::scoped_lock lock(inbox_.mutex_);
+        inbox_.release_decoded();
+    }
+}
 
 std::optional<TransferEvent> Inbox::Reader::next() {
     while (auto event = inbox_.next_event()) {

@@ -22,11 +22,13 @@ public:
     class Reader {
     public:
         explicit Reader(Inbox& inbox);
+        ~Reader();
 
         /// False if the inbox already has a reader.
         explicit operator bool() const { return turn_.owns_lock(); }
 
-        /// The next event of a transfer, if one has arrived. Its data lasts until the next call.
+        /// The next event of a transfer, if one has arrived. Its data lasts until the next call,
+        /// and only then does it count as read.
         /// A transfer whose beginning went to an earlier reader is skipped.
         std::optional<TransferEvent> next();
 
@@ -51,12 +53,14 @@ private:
     };
 
     std::optional<TransferEvent> next_event();
+    void release_decoded();
 
     std::mutex turn_;
     std::mutex mutex_;  ///< Guards all below.
     std::deque<Stream> streams_;
     std::vector<std::uint8_t> buffer_;
     std::span<const std::uint8_t> undecoded_;
+    std::size_t unreleased_ = 0;  ///< Of the first stream; `undecoded_` is the end of them.
     runtime::Counter delivered_;
 };
 

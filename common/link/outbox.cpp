@@ -68,4 +68,14 @@ bool Outbox::Transfer::finish() {
     });
 }
 
+bool Outbox::Transfer::await_reader(std::chrono::duration<double> patience) {
+    const std::uint64_t end = outbox_.arq_.written();
+    const auto start = std::chrono::steady_clock::now();
+    turn_.unlock();
+    wait_until([&] {
+        return outbox_.arq_.read() >= end || std::chrono::steady_clock::now() - start > patience;
+    });
+    return outbox_.arq_.read() >= end;
+}
+
 }  // namespace chipcell::link

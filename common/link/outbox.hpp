@@ -1,6 +1,7 @@
 #pragma once
 
 #include <atomic>
+#include <chrono>
 #include <functional>
 #include <mutex>
 
@@ -24,6 +25,8 @@ public:
         bool write(std::span<const std::uint8_t> bytes);
         /// Waits until the far end has acknowledged everything.
         bool finish();
+        /// After that, lets the next transfer go, and waits until an application has read this one.
+        bool await_reader(std::chrono::duration<double> patience);
 
     private:
         bool wait_until(const std::function<bool()>& done) const;

@@ -173,7 +173,9 @@ void KeptRadio::control_gain() {
     const std::scoped_lock lock(health_mutex_);
     health_.rx_gain_db = gain_db;
     health_.peak = peak;
-    if (runs_double_ && health_.remark.empty()) {
+    if (!runs_double_) {
+        health_.remark.clear();
+    } else if (health_.remark.empty()) {
         health_.remark =
             "its timestamps run twice too fast, so samples are counted instead; update its driver";
         runtime::log_warning("radio \"{}\": {}", runtime::printable(config_.device),

@@ -27,7 +27,7 @@ struct SigmfMeta {
     };
 
     /// Throws std::invalid_argument, naming the field.
-    static SigmfMeta parse(std::string_view json);
+    static SigmfMeta parse(std::string_view text);
 
     Datatype datatype = Datatype::cf32_le;
     std::optional<double> sample_rate;

@@ -48,6 +48,7 @@ int run_daemon(int argc, const char* const* argv, std::string_view program) noex
                                                        : to_toml(values_of(config)));
             return 0;
         }
+        config.real_time.apply();
         EventLoop loop;
         const Daemon daemon(config, loop);
         tell_service_manager("READY=1");

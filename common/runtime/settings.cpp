@@ -132,6 +132,16 @@ void Settings::add_text(std::string_view key, const Binding<std::string>& field,
          }});
 }
 
+void Settings::texts(std::string_view key, std::vector<std::string>& field, std::string_view help) {
+    add({{std::string(key), "a list of texts in quotes", "", std::string(help)},
+         [&field](int, const Value& value) {
+             if (value.texts || value.text) {
+                 field = value.texts ? *value.texts : std::vector{*value.text};
+             }
+             return value.texts || value.text;
+         }});
+}
+
 void Settings::add_choice(std::string_view key, const Binding<std::size_t>& field,
                           const std::vector<std::string>& names, std::string_view help) {
     const auto in_quotes = [](const std::string& name) { return fmt::format("\"{}\"", name); };

@@ -80,6 +80,9 @@ public:
         return entries_.back().description;
     }
 
+    /// An array of texts, or one text. Its default is empty.
+    void texts(std::string_view key, std::vector<std::string>& field, std::string_view help);
+
     /// An enumeration, with `names` in its order. Letter case is ignored.
     template <typename Field>
     Description& choice(std::string_view key, Field& field, std::span<const std::string_view> names,
@@ -114,6 +117,13 @@ public:
         }
     }
 
+    /// Tables that a file may also write as [[name]], which numbers them from 1.
+    template <typename Row, typename Declare>
+    void list(std::string_view name, std::map<int, Row>& rows, int most, Declare declare) {
+        lists_.emplace_back(name);
+        table(name, rows, 1, most, declare);
+    }
+
     /// Applies a TOML file. Throws InputError naming the file, line, key and what is allowed.
     void load(const std::string& path);
 
@@ -137,6 +147,7 @@ private:
         std::optional<std::int64_t> integer;
         std::optional<double> real;
         std::optional<std::string> text;
+        std::optional<std::vector<std::string>> texts;
     };
 
     template <typename T>
@@ -192,6 +203,7 @@ private:
 
     std::vector<Entry> entries_;
     std::vector<Description> rows_;
+    std::vector<std::string> lists_;
 };
 
 }  // namespace chipcell::runtime

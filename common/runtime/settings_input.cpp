@@ -83,6 +83,12 @@ public:
             read_number(real->get(), value);
         } else if (const auto* text = node.as_string()) {
             value.text = text->get();
+        } else if (const auto* array = node.as_array();
+                   array != nullptr && (array->empty() || array->is_homogeneous<std::string>())) {
+            value.texts.emplace();
+            for (const toml::node& element : *array) {
+                value.texts->push_back(element.as_string()->get());
+            }
         }
     }
 
@@ -112,6 +118,17 @@ private:
             const std::string key = prefix + std::string(name.str());
             if (node.is_table() && !settings_.knows(key)) {
                 apply_table(*node.as_table(), key + '.');
+                continue;
+            }
+            if (node.is_array_of_tables() && std::ranges::count(settings_.lists_, key) > 0) {
+                int number = 0;
+                for (const toml::node& element : *node.as_array()) {
+                    if (element.as_table()->empty()) {
+                        throw InputError(fmt::format("{}:{}: [[{}]] is empty", name_,
+                                                     element.source().begin.line, key));
+                    }
+                    apply_table(*element.as_table(), fmt::format("{}.{}.", key, ++number));
+                }
                 continue;
             }
             Value value;

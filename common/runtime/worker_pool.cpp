@@ -7,6 +7,8 @@
 
 #include <stdexcept>
 
+#include "runtime/real_time.hpp"
+
 namespace chipcell::runtime {
 namespace {
 
@@ -50,8 +52,7 @@ WorkerPool::WorkerPool(int workers, std::string_view name) {
     try {
         for (int worker = 1; worker < workers; ++worker) {
             helpers_.emplace_back([this, worker, label = fmt::format("{}-{}", name, worker)] {
-                name_this_thread(label);
-                flush_subnormals_to_zero();
+                become_signal_thread(label);
                 while (unclaimed_.value >= 0) {
                     take_tasks(worker);
                     unclaimed_.wait_while(0);

@@ -94,6 +94,9 @@ public:
         return std::nullopt;
     }
 
+    /// From the next plan on, a solver stops after so many, which costs power but no errors.
+    virtual void limit_iterations(int /*most*/) noexcept {}
+
     /// The grants come with the streams that the scheduler dealt. Takes back those that cannot be
     /// served, and sets the report, amplitudes and landing of each.
     virtual EpochPlan plan(std::uint32_t epoch, std::span<User> users) noexcept = 0;

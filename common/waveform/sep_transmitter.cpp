@@ -55,7 +55,8 @@ void SepTransmitter::Group::shed(int row) noexcept {
 }
 
 precoding::PrecodeReport SepTransmitter::Group::precode() noexcept {
-    return precoder.precode(std::span(levels).first(data_symbols * rows.size()), chips);
+    return precoder.precode(std::span(levels).first(data_symbols * rows.size()), chips,
+                            most_iterations);
 }
 
 /// ZF's mean |x|² if the rows were orthogonal.
@@ -134,6 +135,12 @@ std::optional<double> SepTransmitter::affordable_snr_db(
     constexpr double streams = 0.75 * group_size;
     constexpr double loss_db = 7;
     return to_db(group_budget_ / streams) - loss_db - report.noise_dbfs;
+}
+
+void SepTransmitter::limit_iterations(int most) noexcept {
+    for (Group& group : groups_) {
+        group.most_iterations = most;
+    }
 }
 
 EpochPlan SepTransmitter::plan(std::uint32_t epoch, std::span<User> users) noexcept {

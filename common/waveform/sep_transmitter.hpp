@@ -15,6 +15,7 @@ public:
     int csi_bytes() const noexcept override;
     std::string_view precoder() const noexcept override { return precoding::name_of(kind_); }
     std::optional<double> affordable_snr_db(const ChannelReport& report) const noexcept override;
+    void limit_iterations(int most) noexcept override;
     EpochPlan plan(std::uint32_t epoch, std::span<User> users) noexcept override;
     FrameCost transmit(std::span<const User> users, air::FrameBuilder& frame) noexcept override;
 
@@ -46,6 +47,7 @@ private:
         std::vector<Complex> chips;   ///< by data symbol, then by chip
         EpochPlan plan;
         precoding::PrecodeReport report;
+        int most_iterations = std::numeric_limits<int>::max();
     };
 
     /// Where one stream's symbols go in its group's `levels`.

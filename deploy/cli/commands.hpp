@@ -67,6 +67,15 @@ struct SendOptions {
     Remote remote;
     std::string file;
     std::uint32_t terminal = 1;
+    bool until_read = false;
+    bool json = false;
+};
+
+struct SoakOptions {
+    std::string scenario;
+    std::optional<double> duration_seconds;
+    std::vector<std::string> assignments;
+    std::string report_folder = "soak-report";
     bool json = false;
 };
 
@@ -167,6 +176,7 @@ int run_inspect(const OperateOptions& options);
 int run_certificates(const CertificateOptions& options);
 int run_sim(const SimOptions& options);
 int run_precode(const PrecodeOptions& options);
+int run_soak(const SoakOptions& options);
 int run_demo(const DemoOptions& options);
 int run_status(const StatusOptions& options);
 int run_send(const SendOptions& options);

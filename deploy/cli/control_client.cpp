@@ -127,9 +127,9 @@ std::optional<v1::Status> ControlClient::try_status() const {
                                                                : std::nullopt;
 }
 
-void ControlClient::send(std::uint32_t terminal, const std::string& name,
-                         const std::function<std::string()>& next,
-                         const std::stop_token& stop) const {
+bool ControlClient::send(std::uint32_t terminal, const std::string& name,
+                         const std::function<std::string()>& next, const std::stop_token& stop,
+                         bool until_read) const {
     grpc::ClientContext context;
     const std::stop_callback cancel(stop, [&] { context.TryCancel(); });
     v1::SendReply reply;
@@ -137,6 +137,7 @@ void ControlClient::send(std::uint32_t terminal, const std::string& name,
     v1::SendRequest request;
     request.set_terminal(terminal);
     request.set_name(name);
+    request.set_until_read(until_read);
     while (writer->Write(request) && !request.last()) {
         request.Clear();
         request.set_data(next());
@@ -144,6 +145,7 @@ void ControlClient::send(std::uint32_t terminal, const std::string& name,
     }
     writer->WritesDone();
     state_->check(writer->Finish());
+    return reply.read();
 }
 
 void ControlClient::receive(std::uint32_t terminal,

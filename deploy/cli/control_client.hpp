@@ -34,9 +34,10 @@ public:
     v1::TerminalScope inspect(std::uint32_t terminal) const;
 
     /// Sends the pieces that `next` gives, up to an empty one, and returns when the far end has
-    /// acknowledged them all.
-    void send(std::uint32_t terminal, const std::string& name,
-              const std::function<std::string()>& next, const std::stop_token& stop = {}) const;
+    /// acknowledged them all. True if an application there has read them; control.proto has more.
+    bool send(std::uint32_t terminal, const std::string& name,
+              const std::function<std::string()>& next, const std::stop_token& stop = {},
+              bool until_read = false) const;
 
     /// Hands events to `handle` until it returns false, or until `stop`.
     void receive(std::uint32_t terminal, const std::function<bool(const v1::ReceiveReply&)>& handle,

@@ -208,11 +208,34 @@ void add_generate(CLI::App& app, Action& action) {
     });
 }
 
+void add_soak(CLI::App& app, Action& action) {
+    const auto [command, options] = add_command(
+        app, "soak", "Run a scenario of users and faults, and check its limits", run_soak, action);
+    command->add_option("scenario", options->scenario, "A TOML file")->required();
+    command
+        ->add_option("--duration", options->duration_seconds,
+                     "Of air time, in place of the scenario's")
+        ->type_name("SECONDS");
+    command
+        ->add_option("--set", options->assignments,
+                     "As for demo, after the scenario's own; may be repeated")
+        ->type_name("KEY=VALUE")
+        ->allow_extra_args(false)
+        ->default_str("");
+    command
+        ->add_option("--report-dir", options->report_folder,
+                     "For report.html, junit.xml and the daemons' logs")
+        ->type_name("DIR");
+    add_json(*command, options->json);
+}
+
 void add_send(CLI::App& app, Action& action) {
     const auto [command, options] =
         add_command(app, "send", "Send a file over the air, down or up", run_send, action);
     command->add_option("file", options->file, "The file")->required();
     command->add_option("--terminal", options->terminal, "The terminal's id");
+    command->add_flag("--until-read", options->until_read,
+                      "Succeed only once an application at the far end has read it");
     add_address(*command, options->remote,
                 "The base station's control.listen, or to send up, the terminal's");
     add_json(*command, options->json);
@@ -441,9 +464,9 @@ int run(int argc, char** argv) {
     app.require_subcommand(0, 1);
     app.option_defaults()->always_capture_default();
     Action action;
-    for (const auto add : {add_demo, add_status, add_operations, add_certificates, add_send,
-                           add_receive, add_capture, add_replay, add_air, add_doctor, add_precode,
-                           add_codebook, add_sim, add_generate}) {
+    for (const auto add : {add_demo, add_soak, add_status, add_operations, add_certificates,
+                           add_send, add_receive, add_capture, add_replay, add_air, add_doctor,
+                           add_precode, add_codebook, add_sim, add_generate}) {
         add(app, action);
     }
     try {

@@ -22,7 +22,7 @@ public:
     MemoryFile(const MemoryFile&) = delete;
     MemoryFile& operator=(const MemoryFile&) = delete;
 
-    std::string path() const { return fmt::format("/proc/self/fd/{}", descriptor_); }
+    std::string path() const { return fmt::format("/proc/{}/fd/{}", getpid(), descriptor_); }
 
 private:
     int descriptor_;

@@ -47,6 +47,7 @@ Process::Process(const std::string& program, std::vector<std::string> arguments,
         setpgid(0, 0);
         prctl(PR_SET_PDEATHSIG, SIGTERM);
         std::signal(SIGTTOU, SIG_IGN);  // it logs to the terminal from outside the foreground group
+        close_range(STDERR_FILENO + 1, ~0U, CLOSE_RANGE_CLOEXEC);  // Asio's sockets are not marked
         if (redirect(output.out, STDOUT_FILENO) && redirect(output.error, STDERR_FILENO)) {
             execvp(argv[0], argv.data());
         }
@@ -85,6 +86,7 @@ std::optional<int> Process::wait(std::chrono::milliseconds timeout) {
 
 int Process::stop() {
     signal(SIGTERM);
+    signal(SIGCONT);  // in case it is paused
     while (!wait(3s)) {
         signal(SIGKILL);
     }

@@ -30,6 +30,7 @@ public:
     Process(const Process&) = delete;
     Process& operator=(const Process&) = delete;
 
+    pid_t id() const { return id_; }
     void signal(int number);
 
     /// Its exit status, or 128 plus the signal that ended it. Empty if it is still running.

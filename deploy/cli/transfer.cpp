@@ -135,16 +135,21 @@ int run_send(const SendOptions& options) {
                 "another application reads it at the terminal");
         }
     });
+    bool read = false;
     run_interruptibly(loop, [&](const std::stop_token& stop) {
-        client.send(options.terminal, source.name(), next, stop);
+        read = client.send(options.terminal, source.name(), next, stop, options.until_read);
     });
 
     const double seconds = (std::chrono::steady_clock::now() - start) / 1.0s;
     if (options.json) {
-        fmt::print("{}\n", Report().add("bytes", bytes).add("seconds", seconds).json());
+        fmt::print("{}\n",
+                   Report().add("bytes", bytes).add("seconds", seconds).add("read", read).json());
     } else {
-        fmt::print("Terminal {} acknowledged {} bytes of {} in {:.1f} s.\n", options.terminal,
-                   bytes, runtime::printable(source.name()), seconds);
+        fmt::print("Terminal {} acknowledged {} bytes of {} in {:.1f} s.\n{}", options.terminal,
+                   bytes, runtime::printable(source.name()), seconds,
+                   read ? ""
+                        : "Nothing has read it yet. It waits for `chipcell receive`, unless that "
+                          "daemon stops first.\n");
     }
     return 0;
 }

@@ -24,3 +24,7 @@ find_library(ITPP_LIBRARY itpp REQUIRED)
 add_executable(receiver-bench receiver_bench.cpp)
 target_link_libraries(receiver-bench PRIVATE chipcell_detection chipcell_runtime ${ITPP_LIBRARY})
 chipcell_control_plane(receiver-bench)
+
+add_executable(cell-bench cell_bench.cpp)
+target_link_libraries(cell-bench PRIVATE chipcell_cli CLI11::CLI11 SoapySDR)
+chipcell_control_plane(cell-bench)

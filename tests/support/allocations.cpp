@@ -7,6 +7,12 @@ namespace {
 std::atomic<std::size_t> allocations{0};
 }
 
+#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
+// A sanitizer has its own allocator, which calls this.
+extern "C" void __sanitizer_malloc_hook(const volatile void* /*block*/, std::size_t /*size*/) {
+    ++allocations;
+}
+#else
 // Stands in front of glibc's allocator, which operator new, Eigen and FFTW all end in.
 // NOLINTBEGIN(readability-identifier-naming,readability-inconsistent-declaration-parameter-name)
 extern "C" {
@@ -45,6 +51,7 @@ int posix_memalign(void** block, std::size_t alignment, std::size_t size) {
 }
 }
 // NOLINTEND(readability-identifier-naming,readability-inconsistent-declaration-parameter-name)
+#endif
 
 namespace chipcell::test {
 

@@ -5,7 +5,7 @@ chipcell_control_plane(chipcell_system_support)
 chipcell_test(system
     SOURCES codebook_test.cpp control_test.cpp daemons_test.cpp dashboard_test.cpp
         demo_test.cpp precode_test.cpp radios_test.cpp
-        recording_test.cpp security_test.cpp sim_test.cpp
+        recording_test.cpp security_test.cpp sim_test.cpp soak_test.cpp
     LIBRARIES chipcell_system_support nlohmann_json::nlohmann_json OpenSSL::SSL PkgConfig::httplib
     PROPERTIES RESOURCE_LOCK cell)
 target_compile_definitions(system-test PRIVATE CHIPCELL_SOURCE="${PROJECT_SOURCE_DIR}")

@@ -84,7 +84,7 @@ for request in [{"cell.sep": "x" * 2000000}, {"cell.sep": "7"}, {"cell.uplink": 
     except grpc.RpcError as error:
         print(error.code().name, error.details()[:8])
 )");
-    ASSERT_EQ(run_command({"protoc", "-I" CHIPCELL_SOURCE "/proto",
+    ASSERT_EQ(run_command({"protoc", "-I", std::string(CHIPCELL_SOURCE) + "/proto",
                            "--python_out=" + folder.string(), "--grpc_out=" + folder.string(),
                            "--plugin=protoc-gen-grpc=/usr/bin/grpc_python_plugin",
                            "chipcell/v1/control.proto"})

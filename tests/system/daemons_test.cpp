@@ -2,6 +2,7 @@
 
 #include <csignal>
 #include <deque>
+#include <future>
 
 #include "chipcell/v1/link.grpc.pb.h"
 #include "deploy/cli/transfer.hpp"
@@ -136,6 +137,58 @@ TEST_F(Daemons, HoldDataBackForALateReaderAndDiscardAKilledSendersPart) {
     EXPECT_EQ(read_file(folder / "in" / "note"), "first");
     EXPECT_EQ(read_file(folder / "in" / "note.1"), "second");
     EXPECT_FALSE(std::filesystem::exists(folder / "in" / "zero"));
+}
+
+TEST_F(Daemons, TellTheSenderWhatARestartMayHaveLost) {
+    start_both();
+    const auto send = [&](const std::string& name, bool until_read) {
+        std::string content = name;
+        return base_station->control().send(
+            2, name, [&] { return std::exchange(content, {}); }, {}, until_read);
+    };
+    EXPECT_FALSE(send("held", false));
+    const auto carried = [&] { return cli::find_terminal(cell(), 2).downlink().bytes_carried(); };
+    const std::uint64_t before = carried();
+    auto waiting = std::async(std::launch::async, send, "awaited", true);
+    EXPECT_TRUE(eventually([&] { return carried() > before; }));
+    host->process().signal(SIGKILL);
+    EXPECT_THROW(waiting.get(), std::runtime_error);
+
+    start_host();
+    expect_receiving(*host);
+    cli::Process reader = receive(1);
+    EXPECT_TRUE(send("after", true));
+    EXPECT_EQ(reader.wait(60s), 0);
+    EXPECT_EQ(read_file(folder / "in/after"), "after");
+    EXPECT_FALSE(std::filesystem::exists(folder / "in/held"));
+}
+
+TEST_F(Daemons, PinTheirSignalThreadsAndWarnOfWhatIsNotPermitted) {
+    cpu_set_t allowed;
+    sched_getaffinity(0, sizeof allowed, &allowed);
+    int core = 0;
+    while (CPU_ISSET(core, &allowed) == 0) {
+        ++core;
+    }
+    Arguments arguments = settings.base_station_arguments();
+    arguments.insert(arguments.end(), {"--set", fmt::format("realtime.cores=1023,{}", core)});
+    const cli::Process daemon(program("chipcell-bs"), arguments, {{}, folder / "log"});
+    EXPECT_TRUE(eventually([&] {
+        return std::ranges::any_of(
+            std::filesystem::directory_iterator(fmt::format("/proc/{}/task", daemon.id())),
+            [&](const auto& task) {
+                return read_file(task.path() / "comm") == "radio\n" &&
+                       read_file(task.path() / "status")
+                               .find(fmt::format("Cpus_allowed_list:\t{}\n", core)) !=
+                           std::string::npos;
+            });
+    }));
+    EXPECT_THAT(read_file(folder / "log"),
+                testing::HasSubstr("core 1023 is absent or not permitted"));
+    for (const std::string list : {"3-1", "a", "1,,2", "1-", "1 2", "-1", "4096"}) {
+        expect_refusal("chipcell-ms", {"--check", "--set", "realtime.cores=" + list}, 2,
+                       "not a list of cores");
+    }
 }
 
 TEST_F(Daemons, RefuseAnotherNumerologyAndATakenIdWithoutHarm) {

@@ -1,2 +1,3 @@
-chipcell_test(daemons SOURCES daemons_test.cpp LIBRARIES chipcell_bs chipcell_ms
+chipcell_test(daemons SOURCES daemons_test.cpp examples_test.cpp governor_test.cpp
+    LIBRARIES chipcell_bs chipcell_ms
     PROPERTIES WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})

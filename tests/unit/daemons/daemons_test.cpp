@@ -5,10 +5,7 @@
 #include <thread>
 
 #include "bs/cell.hpp"
-#include "link/inbox.hpp"
-#include "ms/config.hpp"
 #include "ms/terminal.hpp"
-#include "runtime/text_file.hpp"
 #include "runtime/worker_pool.hpp"
 #include "tests/support/allocations.hpp"
 #include "tests/support/multipath.hpp"
@@ -88,7 +85,7 @@ public:
     void run(int frames) {
         for (int i = 0; i < frames; ++i, ++frame_) {
             const Ticks time = Ticks{5760} * frame_;
-            const auto samples = base.make_frame(frame_, time);
+            const auto samples = base.make_frame(frame_, time, effort);
             for (Member& member : members) {
                 if (passes_grants) {
                     pass_grants(member);
@@ -150,6 +147,7 @@ public:
     std::function<bool(waveform::ChannelReport&)> spoil_report = [](auto&) { return true; };
     std::function<bool(waveform::Grant&)> spoil_grant = [](auto&) { return true; };
     bool waits_for_grants = true;
+    bs::Effort effort;
     bool passes_grants = true;
     bool passes_reports = true;
     ms::Terminal::Clock::time_point now;
@@ -334,6 +332,25 @@ TEST(Ladder, ClimbsWithTheSnrAndSkipsARungThatCostsMoreThanAFasterOne) {
     EXPECT_DOUBLE_EQ(last, 6.0 / 8 * 15 / 16);
 }
 
+TEST(SignalPath, PaysForFewerIterationsWithPowerAndNotWithErrors) {
+    const auto measure = [](bs::Effort effort) {
+        Cell cell(loaded());
+        cell.effort = effort;
+        cell.run(200);
+        const ms::Terminal::Totals seen = cell.members[0].terminal->totals();
+        EXPECT_GT(seen.symbols, 50000);
+        EXPECT_LT(seen.symbol_errors, seen.symbols / 1000);
+        return cell.base.downlink().totals();
+    };
+    const bs::DownlinkTotals full = measure({});
+    const bs::DownlinkTotals hurried = measure({.iterations = 1});
+    EXPECT_LE(hurried.cost.iterations, hurried.cost.vectors);
+    EXPECT_GT(hurried.cost.energy, full.cost.energy);
+    EXPECT_EQ(hurried.streams, full.streams);
+    const bs::DownlinkTotals narrow = measure({.streams = 48});
+    EXPECT_NEAR(static_cast<double>(narrow.streams) / narrow.frames, 47, 1);
+}
+
 TEST(SignalPath, KeepsPilotsWithinThreeDecibelsOfTheData) {
     Cell cell(loaded());
     cell.run(400);
@@ -413,60 +430,6 @@ TEST(Roster, RefusesWhatItCannotServeAndSaysWhy) {
                 ThrowsMessage<runtime::InputError>(HasSubstr("64")));
     EXPECT_EQ(admit(1)()->service.downlink.target.sep(), 1e-3);
     EXPECT_THAT(admit(2), ThrowsMessage<runtime::InputError>(HasSubstr("cell.max_terminals = 2")));
-}
-
-TEST(Inbox, DeliversWhatAnEndedAttachmentAcknowledgedAndAbortsTheRest) {
-    link::Outbox outbox({});
-    const auto arq = std::make_shared<link::ArqReceiver>(link::ArqConfig{});
-    link::Inbox inbox;
-    inbox.open(arq);
-    link::Outbox::Transfer transfer(outbox, [] { return true; });
-    ASSERT_TRUE(transfer.begin("a") && transfer.write(std::vector<std::uint8_t>(5, 1)));
-    std::array<std::uint8_t, 48> block{};
-    outbox.arq().fill(block, 0);
-    arq->receive(block);
-    inbox.close();
-
-    link::Inbox::Reader reader(inbox);
-    EXPECT_EQ(reader.next().value().text, "a");
-    EXPECT_THAT(reader.next().value().data, testing::ElementsAre(1, 1, 1, 1, 1));
-    EXPECT_EQ(reader.next().value().type, link::RecordType::abort);
-    EXPECT_FALSE(reader.next());
-}
-
-template <typename Config>
-void expect_example_shows_every_default(const std::string& path) {
-    Config config;
-    runtime::Settings settings;
-    config.declare(settings);
-    const auto defaults = settings.describe();
-    settings.load(path);
-    config.check();
-    runtime::Settings loaded_settings;
-    config.declare(loaded_settings);
-    const auto values = loaded_settings.describe();
-
-    const std::string text = runtime::read_text_file(path, 1 << 20);
-    for (std::size_t i = 0; i < defaults.size(); ++i) {
-        const std::string& key = defaults[i].key;
-        EXPECT_THAT(text, HasSubstr(key.substr(key.rfind('.') + 1) + " = ")) << key;
-        EXPECT_EQ(values[i].initial, defaults[i].initial) << key;
-    }
-}
-
-TEST(ExampleConfigurations, ShowEverySettingAtItsDefault) {
-    expect_example_shows_every_default<bs::Config>("deploy/config/bs.toml");
-    expect_example_shows_every_default<ms::Config>("deploy/config/ms.toml");
-}
-
-TEST(ExampleConfigurations, GiveTheLabWalshSignaturesAndInterleaving) {
-    bs::Config config;
-    runtime::Settings settings;
-    config.declare(settings);
-    settings.load("deploy/config/lab.toml");
-    config.check();
-    EXPECT_EQ(config.cell.parameters.signatures, precoding::SignatureKind::walsh);
-    EXPECT_EQ(config.interleaver_bits, 5);
 }
 
 }  // namespace

@@ -148,6 +148,19 @@ TEST_F(RadioTest, KeepsABurstOpenAndEndsItAtABreakAndAtTheEnd) {
     EXPECT_THAT(script.writes, ElementsAre(frame, frame, end, frame, end));
 }
 
+TEST(SampleClock, TrustsTimestampsAgainOnceTheyStopRunningDouble) {
+    SampleClock clock;
+    for (int read = 0; read < 10; ++read) {
+        clock.place(20 * read, 10);
+    }
+    EXPECT_TRUE(clock.runs_double());
+    for (int read = 10; read < 20; ++read) {
+        clock.place(10 * read, 10);
+    }
+    EXPECT_FALSE(clock.runs_double());
+    EXPECT_EQ(clock.place(200, 10), 200);
+}
+
 TEST(SampleClock, CountsOnWithoutTimestampsAndGoesBackAfterALossThatItCannotSize) {
     SampleClock clock(50);
     EXPECT_EQ(clock.place({}, 10), 50);

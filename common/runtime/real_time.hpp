@@ -1,0 +1,30 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace chipcell::runtime {
+
+class Settings;
+
+/// What a daemon asks of the kernel for its signal path. What is not permitted gets a warning.
+struct RealTime {
+    int priority = 0;
+    std::string cores;
+    bool lock_memory = false;
+
+    void declare(Settings& settings);
+
+    /// `cores` as numbers. Throws InputError.
+    std::vector<int> core_list() const;
+
+    /// Once, before the first signal thread starts.
+    void apply() const;
+};
+
+/// Names the calling thread, flushes subnormals, and gives it the priority and the next of the
+/// cores.
+void become_signal_thread(std::string_view name) noexcept;
+
+}  // namespace chipcell::runtime

@@ -1,0 +1,146 @@
+#include "deploy/cli/soak/record.hpp"
+
+#include "deploy/cli/figures.hpp"
+#include "deploy/cli/report.hpp"
+
+namespace chipcell::cli::soak {
+namespace {
+
+double median(std::vector<double> values) {
+    std::ranges::sort(values);
+    return values[values.size() / 2];
+}
+
+Check at_most(std::string name, double value, double limit, std::string_view unit,
+              const std::string& where = {}) {
+    return {std::move(name), !(value > limit),
+            fmt::format("{}{}{}; the limit is {:g}", figure(value, ".3g"), unit,
+                        where.empty() ? "" : " (" + where + ")", limit)};
+}
+
+Check check_attach(const Scenario& scenario, const Record& record) {
+    if (std::ranges::any_of(record.users,
+                            [](const UserLog& user) { return !user.was_ever_served(); })) {
+        return {"attach", false, "not every user was served"};
+    }
+    const auto found = record.recovery_seconds.find(Record::start);
+    return at_most("attach", found != record.recovery_seconds.end() ? found->second : NAN,
+                   scenario.limits.attach_seconds, " s");
+}
+
+Check check_recovery(const Scenario& scenario, const Record& record) {
+    double slowest = 0;
+    std::string where;
+    for (const auto& [cause, seconds] : record.recovery_seconds) {
+        if (cause != Record::start && seconds > slowest) {
+            slowest = seconds;
+            where = cause == Record::absence
+                        ? "an absence"
+                        : fmt::format("{} at {:g} s", scenario.faults[cause].name,
+                                      scenario.faults[cause].start);
+        }
+    }
+    return at_most("recovery", slowest, scenario.limits.recovery_seconds, " s", where);
+}
+
+// The confidence is for all users together, so each gets its share of the risk.
+Check check_errors(const char* name, ErrorTest UserLog::*link, const Scenario& scenario,
+                   const Record& record) {
+    const double risk = (1 - scenario.limits.confidence) / scenario.users;
+    const auto chance = [&](const UserLog& user) { return (user.*link).chance(); };
+    const auto missed = std::ranges::count_if(
+        record.users, [&](const UserLog& user) { return chance(user) < risk; });
+    const auto worst = std::ranges::min_element(record.users, {}, chance);
+    const SymbolCounts& counts = ((*worst).*link).total();
+    if (counts.symbols == 0) {
+        return {name, true, "no user was settled long enough to count any"};
+    }
+    return {name, missed == 0,
+            fmt::format("{} users over their targets; the clearest case is user {}, with {} errors "
+                        "for {:.0f} allowed",
+                        missed, worst - record.users.begin() + 1, counts.errors,
+                        counts.allowed_errors)};
+}
+
+Check check_growth(const char* name, Series DaemonRecord::*series, double limit,
+                   std::string_view unit, const Record& record) {
+    const auto growth = [&](const DaemonRecord& daemon) { return (daemon.*series).growth(); };
+    const DaemonRecord& worst = *std::ranges::max_element(record.daemons, {}, growth);
+    return at_most(name, growth(worst), limit, unit, worst.name);
+}
+
+}  // namespace
+
+double Series::growth() const {
+    const std::ptrdiff_t quarter = std::ssize(values) / 4;
+    return quarter == 0 ? 0
+                        : median({values.end() - quarter, values.end()}) -
+                              median({values.begin() + quarter, values.begin() + 2 * quarter});
+}
+
+double Series::peak() const {
+    return values.empty() ? NAN : std::ranges::max(values);
+}
+
+int Record::users_served() const {
+    return static_cast<int>(std::ranges::count_if(users, &UserLog::is_served));
+}
+
+SymbolCounts Record::symbols() const {
+    SymbolCounts sum;
+    for (const UserLog& user : users) {
+        sum.symbols += user.down.total().symbols;
+        sum.errors += user.down.total().errors;
+        sum.allowed_errors += user.down.total().allowed_errors;
+    }
+    return sum;
+}
+
+double Record::latency_ms(double quantile) const {
+    double rank = 0;
+    for (const auto& entry : latencies_ms) {
+        rank += quantile * static_cast<double>(entry.second);
+    }
+    std::uint64_t seen = 0;
+    for (const auto& [ms, count] : latencies_ms) {
+        if (static_cast<double>(seen += count) >= rank) {
+            return ms;
+        }
+    }
+    return NAN;
+}
+
+std::vector<Check> judge(const Scenario& scenario, const Record& record) {
+    const Limits& limits = scenario.limits;
+    const DeliveryCounts& delivery = record.delivery;
+    std::vector<Check> checks{
+        {"completion", record.ending.empty(),
+         record.ending.empty() ? "no daemon died or hung, and all stopped cleanly" : record.ending},
+        check_attach(scenario, record),
+        {"integrity", delivery.corrupt_bytes == 0,
+         fmt::format("{} wrong bytes in {}", delivery.corrupt_bytes, delivery.bytes)},
+        {"delivery", delivery.lost + delivery.misplaced == 0,
+         fmt::format("{} messages arrived, {} out of turn; {} were reported as failed, and {} lost "
+                     "in silence",
+                     delivery.messages, delivery.misplaced, delivery.failed, delivery.lost)},
+        check_recovery(scenario, record),
+        {"isolation", record.disturbances == 0,
+         fmt::format("{} disturbances without a fault{}", record.disturbances,
+                     record.disturbances == 0 ? "" : "; first: " + record.first_disturbance)},
+        at_most("latency", record.longest_wait_seconds, limits.latency_seconds, " s"),
+        at_most("late frames", 100 * ratio(record.cell.calm_late_frames, record.cell.calm_frames),
+                limits.late_frames_percent, " %"),
+        check_errors("downlink errors", &UserLog::down, scenario, record),
+        check_growth("memory growth", &DaemonRecord::memory_mib, limits.memory_growth_mib, " MiB",
+                     record),
+        check_growth("descriptor growth", &DaemonRecord::descriptors, limits.descriptor_growth, "",
+                     record),
+        check_growth("thread growth", &DaemonRecord::threads, limits.thread_growth, "", record)};
+    if (scenario.cell.host().transmit) {
+        checks.insert(checks.end() - 3,
+                      check_errors("uplink errors", &UserLog::up, scenario, record));
+    }
+    return checks;
+}
+
+}  // namespace chipcell::cli::soak

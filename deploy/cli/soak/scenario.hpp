@@ -1,0 +1,77 @@
+#pragma once
+
+#include "deploy/cli/commands.hpp"
+#include "deploy/cli/local_cell.hpp"
+
+/// `chipcell soak`. docs/soak.md describes the scenario's keys, and how a run is judged. Times are
+/// in seconds of air time, from the moment at which all daemons first answer.
+namespace chipcell::cli::soak {
+
+/// Users of one kind, hosted by one chipcell-ms.
+struct Population {
+    std::string name;
+    int users = 1;
+    std::optional<channel::Profile> channel;
+    std::optional<double> speed_kmh;
+    std::optional<double> path_loss_db;
+    std::optional<dsp::Modulation> modulation;
+    std::optional<double> sep;
+    double down_kbps = 0;
+    double up_kbps = 0;
+    int message_bytes = 500;
+    std::optional<double> stay_seconds;
+    double away_seconds = 2;
+
+    int first_id = 0;  ///< Derived.
+};
+
+struct Fault {
+    /// In a file, the emulator's faults take the place of `radio`.
+    enum class Kind : std::uint8_t { kill, restart, pause, cut, delay, outage, set, radio };
+
+    std::string name;  ///< For people.
+    Kind kind{};
+    emulator::Fault radio{};
+    double start = 0;
+    double end = 0;
+    /// Null for the base station.
+    const Population* population = nullptr;
+    /// The ids of the users that it touches.
+    int first_id = 0;
+    int last_id = 0;
+    double delay_seconds = 0;
+    std::vector<std::string> assignments;
+};
+
+struct Limits {
+    double attach_seconds = 10;
+    double recovery_seconds = 2;
+    double stall_seconds = 0.5;
+    double latency_seconds = 2;
+    double late_frames_percent = 1;
+    double confidence = 0.999;
+    double memory_growth_mib = 4;
+    int descriptor_growth = 2;
+    int thread_growth = 4;
+};
+
+struct Scenario {
+    /// Checks all that can be checked without starting anything. Throws runtime::InputError.
+    explicit Scenario(const SoakOptions& options);
+
+    /// What lies between a user of `population` and the base station.
+    void shape(const Population& population, emulator::LinkConfig& link) const;
+
+    std::string name;
+    double duration_seconds = 10;
+    CellSettings cell;
+    std::vector<Population> populations;
+    int users = 0;
+    /// By their starts, with repeats written out.
+    std::vector<Fault> faults;
+    /// Those that would end too late for anyone to recover.
+    int faults_left_out = 0;
+    Limits limits;
+};
+
+}  // namespace chipcell::cli::soak

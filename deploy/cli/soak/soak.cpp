@@ -1,0 +1,83 @@
+#include "deploy/cli/files.hpp"
+#include "deploy/cli/report.hpp"
+#include "deploy/cli/soak/reports.hpp"
+#include "deploy/cli/soak/run.hpp"
+#include "runtime/event_loop.hpp"
+
+namespace chipcell::cli {
+namespace {
+
+using namespace std::chrono_literals;
+using namespace soak;
+
+void show_progress(const Scenario& scenario, const Record& record) {
+    const SymbolCounts symbols = record.symbols();
+    fmt::print(stderr,
+               "{:8.1f} s  {:3.0f} %  {} of {} users served, errors at {} of those allowed, {} "
+               "bytes checked, {} late frames\n",
+               record.seconds, std::min(100 * record.seconds / scenario.duration_seconds, 100.0),
+               record.users_served(), scenario.users,
+               figure(static_cast<double>(symbols.errors) / symbols.allowed_errors, ".2f"),
+               record.delivery.bytes, record.cell.late_frames);
+}
+
+/// A daemon that cannot start is an error. One that fails later is a result.
+Record play(const Scenario& scenario, const std::filesystem::path& folder,
+            runtime::EventLoop& loop) {
+    Record record;
+    Rig rig(scenario, folder);
+    std::optional<Run> run(std::in_place, scenario, rig, record);
+    bool is_over = false;
+    loop.every(10ms, [&] {
+        is_over = is_over || run->advance();
+        if (is_over) {
+            loop.stop();
+        }
+    });
+    loop.every(scenario.duration_seconds > 120 ? 30s : 2s,
+               [&] { show_progress(scenario, record); });
+    try {
+        loop.run();
+        run.reset();
+        for (auto service = rig.services().rbegin(); service != rig.services().rend(); ++service) {
+            service->stop();
+        }
+        record.ending = is_over ? "" : fmt::format("interrupted at {:.1f} s", record.seconds);
+    } catch (const std::runtime_error& error) {
+        record.ending = fmt::format("at {:.1f} s: {}", record.seconds, error.what());
+    }
+    return record;
+}
+
+}  // namespace
+
+int run_soak(const SoakOptions& options) {
+    const Scenario scenario(options);
+    const std::filesystem::path folder = options.report_folder;
+    prepare_folder(folder);
+    if (scenario.faults_left_out > 0) {
+        runtime::log_warning("{} faults are left out, since they would end too late for a recovery",
+                             scenario.faults_left_out);
+    }
+    runtime::EventLoop loop;
+    const Record record = play(scenario, folder, loop);
+    const Outcome outcome{scenario, record};
+    for (const auto& [name, content] :
+         {std::pair{"report.html", to_html(outcome)}, {"junit.xml", to_junit(outcome)}}) {
+        NewFile file(folder / name);
+        file.write(content);
+        file.keep();
+    }
+    if (options.json) {
+        fmt::print("{}\n", to_json(outcome));
+    } else {
+        for (const Check& check : outcome.checks) {
+            fmt::print("{:<7} {:<18} {}\n", check.passed ? "passed" : "FAILED", check.name,
+                       runtime::printable(check.detail));
+        }
+        fmt::print("\nThe report is {}\n", runtime::printable((folder / "report.html").string()));
+    }
+    return outcome.passed() ? 0 : 1;
+}
+
+}  // namespace chipcell::cli

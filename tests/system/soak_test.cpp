@@ -1,0 +1,116 @@
+#include <csignal>
+#include <fstream>
+#include <nlohmann/json.hpp>
+
+#include "tests/system/harness.hpp"
+
+namespace chipcell::test {
+namespace {
+
+using namespace std::chrono_literals;
+using testing::HasSubstr;
+using testing::Not;
+namespace fs = std::filesystem;
+
+class Soak : public SystemTest {
+protected:
+    static std::string shipped(const std::string& name) {
+        return CHIPCELL_SOURCE "/deploy/scenarios/" + name + ".toml";
+    }
+
+    Arguments arguments(const std::string& scenario, const Arguments& more = {}) const {
+        Arguments all{
+            "soak", scenario, "--json", "--report-dir", folder, "--set", "air.clock=lockstep"};
+        all.insert(all.end(), more.begin(), more.end());
+        return all;
+    }
+
+    nlohmann::json expect_pass(const std::string& name) const {
+        const Outcome outcome = run("chipcell", arguments(shipped(name)));
+        auto report = nlohmann::json::parse(outcome.out);
+        EXPECT_EQ(outcome.status, 0) << report["checks"].dump(1);
+        EXPECT_EQ(report["bytes_corrupt"], 0);
+        EXPECT_EQ(report["faults_left_out"], 0);
+        return report;
+    }
+
+    void expect_refused(const std::string& text, const std::string& cause) const {
+        expect_refusal("chipcell", arguments(write("bad.toml", text)), 2, cause);
+    }
+};
+
+TEST_F(Soak, SmokePassesAndWritesItsReports) {
+    const auto report = expect_pass("smoke");
+    EXPECT_EQ(report["users_attached"], 8);
+    // Four users at 24 kbit/s for 12 s, and the visitors' on top.
+    EXPECT_GT(report["bytes_delivered"], 144000);
+    EXPECT_GT(report["absences"], 0);
+    EXPECT_GT(report["messages_failed"], 0);
+    EXPECT_NEAR(report["users"][7]["sep_target"], 0.01, 1e-6);
+    EXPECT_THAT(read_file(folder / "report.html"), HasSubstr("kill visitors"));
+    EXPECT_THAT(read_file(folder / "junit.xml"), HasSubstr("failures=\"0\""));
+}
+
+TEST_F(Soak, EveryoneComesBackFromEveryKindOfFault) {
+    const auto report = expect_pass("faults");
+    for (const auto& fault : report["faults"]) {
+        EXPECT_TRUE(fault["recovery_seconds"].is_number()) << fault;
+    }
+}
+
+TEST_F(Soak, FailsOnAMissedLimitAndShowsNamesAsText) {
+    const auto scenario = write("deaf.toml",
+                                "limits.attach_seconds = 1\n[[population]]\nname = '<b>\"&'\n"
+                                "[[population]]\nname = 'far'\npath_loss_db = 100\n");
+    EXPECT_EQ(run("chipcell", arguments(scenario, {"--duration", "2"})).status, 1);
+    EXPECT_THAT(read_file(folder / "report.html"), Not(HasSubstr("<b>")));
+    const Outcome parsed = run_command({"/usr/bin/python3", "-c",
+                                        "import sys, xml.etree.ElementTree as x\n"
+                                        "print([case.get('name') for case in "
+                                        "x.parse(sys.argv[1]).findall('.//testcase[failure]')])",
+                                        folder / "junit.xml"});
+    EXPECT_THAT(parsed.out, HasSubstr("'attach'"));
+}
+
+TEST_F(Soak, LeavesNothingBehindWhenInterruptedDuringAPause) {
+    const auto scenario =
+        write("long.toml",
+              "duration_seconds = 900\npopulation = [{name = 'a', down_kbps = 8}]\n"
+              "fault = [{at_seconds = 1, kind = 'pause', target = 'a', seconds = 600}]\n");
+    cli::Process soak(program("chipcell"), arguments(scenario), {folder / "out", folder / "error"});
+    ASSERT_TRUE(eventually(
+        [&] { return read_file(folder / "error").find("pause a") != std::string::npos; }));
+    const std::string id = std::to_string(soak.id());
+    const fs::path air = "/dev/shm/chipcell-air-cell-" + id + "-1";
+    EXPECT_TRUE(fs::exists(air));
+
+    soak.signal(SIGINT);
+    EXPECT_EQ(soak.wait(60s), 1);
+    EXPECT_THAT(read_file(folder / "junit.xml"), HasSubstr("interrupted"));
+    EXPECT_FALSE(fs::exists(air));
+    for (const auto& process : fs::directory_iterator("/proc")) {
+        std::string command;
+        std::getline(std::ifstream(process.path() / "cmdline"), command);
+        EXPECT_THAT(command, Not(HasSubstr("air=cell-" + id + "-1,")));
+    }
+}
+
+TEST_F(Soak, RefusesABadScenarioAndNamesThePlace) {
+    const std::string users = "[[population]]\nname = 'a'\n";
+    const std::string fault = users + "[[fault]]\nat_seconds = 1\n";
+    expect_refused("", "needs a [[population]]");
+    expect_refused("version = 2\n" + users, "bad.toml:1: version = 2 is not supported");
+    expect_refused(users + "user = 3\n", "bad.toml:3: unknown key 'population.1.user'");
+    expect_refused(users + users, "population 2: the name \"a\" is taken");
+    expect_refused(users + "users = 200\nup_kbps = 1\ndown_kbps = 1\n", "the limit is 256");
+    expect_refused("set = ['cell.sep=7']\n" + users, "bad.toml: set: cell.sep = 7");
+    expect_refused(fault + "kind = 'kill'\ntarget = 'b'\n", "neither bs nor a population");
+    expect_refused(fault + "kind = 'kill'\ntarget = 'a'\nuser = 1\n", "only for an outage");
+    expect_refused(fault + "kind = 'set'\ntarget = 'bs'\nset = 'radio.lead_frames=5'\n", "restart");
+    expect_refused(fault + "kind = 'cut'\ntarget = 'a'\nseconds = 2\nevery_seconds = 1\n",
+                   "starts before");
+    expect_refusal("chipcell", arguments(shipped("crowd"), {"--duration", "nan"}), 2, "--duration");
+}
+
+}  // namespace
+}  // namespace chipcell::test

@@ -1,0 +1,49 @@
+#include <gmock/gmock.h>
+#include <gtest/gtest.h>
+
+#include "bs/config.hpp"
+#include "ms/config.hpp"
+#include "runtime/text_file.hpp"
+
+namespace chipcell {
+namespace {
+
+using testing::HasSubstr;
+
+template <typename Config>
+void expect_example_shows_every_default(const std::string& path) {
+    Config config;
+    runtime::Settings settings;
+    config.declare(settings);
+    const auto defaults = settings.describe();
+    settings.load(path);
+    config.check();
+    runtime::Settings loaded_settings;
+    config.declare(loaded_settings);
+    const auto values = loaded_settings.describe();
+
+    const std::string text = runtime::read_text_file(path, 1 << 20);
+    for (std::size_t i = 0; i < defaults.size(); ++i) {
+        const std::string& key = defaults[i].key;
+        EXPECT_THAT(text, HasSubstr(key.substr(key.rfind('.') + 1) + " = ")) << key;
+        EXPECT_EQ(values[i].initial, defaults[i].initial) << key;
+    }
+}
+
+TEST(ExampleConfigurations, ShowEverySettingAtItsDefault) {
+    expect_example_shows_every_default<bs::Config>("deploy/config/bs.toml");
+    expect_example_shows_every_default<ms::Config>("deploy/config/ms.toml");
+}
+
+TEST(ExampleConfigurations, GiveTheLabWalshSignaturesAndInterleaving) {
+    bs::Config config;
+    runtime::Settings settings;
+    config.declare(settings);
+    settings.load("deploy/config/lab.toml");
+    config.check();
+    EXPECT_EQ(config.cell.parameters.signatures, precoding::SignatureKind::walsh);
+    EXPECT_EQ(config.interleaver_bits, 5);
+}
+
+}  // namespace
+}  // namespace chipcell

@@ -1,0 +1,1 @@
+chipcell_test(soak SOURCES soak_test.cpp LIBRARIES chipcell_cli)

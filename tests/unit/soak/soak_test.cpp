@@ -1,0 +1,123 @@
+#include <gmock/gmock.h>
+#include <gtest/gtest.h>
+
+#include "deploy/cli/soak/record.hpp"
+
+namespace chipcell::cli::soak {
+namespace {
+
+using testing::DoubleNear;
+using testing::ElementsAre;
+using testing::FieldsAre;
+
+void deliver(Accounts& accounts, int number, const std::string& bytes,
+             v1::ReceiveReply::End end = v1::ReceiveReply::END_COMPLETE) {
+    v1::ReceiveReply event;
+    event.set_begin(std::to_string(number));
+    accounts.received(event);
+    event.set_data(bytes);
+    accounts.received(event);
+    event.set_end(end);
+    accounts.received(event);
+}
+
+TEST(Accounts, CountWrongMissingAndExtraBytes) {
+    Accounts accounts(7, 100);
+    std::string spoilt = accounts.content(1);
+    spoilt[50] ^= 1;
+    deliver(accounts, 1, spoilt);
+    deliver(accounts, 2, accounts.content(2).substr(0, 90));
+    deliver(accounts, 3, accounts.content(3) + "abc");
+    deliver(accounts, 4, accounts.content(4).substr(0, 20), v1::ReceiveReply::END_ABORTED);
+    EXPECT_EQ(accounts.counts().corrupt_bytes, 1 + 10 + 3);
+    EXPECT_EQ(accounts.counts().messages, 3);
+}
+
+TEST(Accounts, TellASilentLossFromAReportedOneAndFindRepeats) {
+    Accounts accounts(7, 10);
+    accounts.sent(1, true);
+    deliver(accounts, 1, accounts.content(1));
+    deliver(accounts, 2, accounts.content(2));
+    accounts.sent(2, true);
+    accounts.sent(3, false);
+    EXPECT_THAT(accounts.counts(), FieldsAre(20, 0, 2, 1, 0, 0));
+    accounts.sent(4, true);
+    deliver(accounts, 2, accounts.content(2));
+    EXPECT_THAT(accounts.counts(), FieldsAre(30, 0, 3, 1, 1, 1));
+}
+
+double chance_of(const std::vector<int>& errors_each_second) {
+    ErrorTest test;
+    for (int second = 0; const int errors : errors_each_second) {
+        test.add(second++, {100000, static_cast<std::uint64_t>(errors), 100});
+    }
+    return test.chance();
+}
+
+TEST(ErrorTest, AllowsForBurstsButNotForASteadyExcessOrOneHugeBurst) {
+    EXPECT_NEAR(chance_of({110, 110, 110, 110}), 0.0228, 1e-3);  // two Poisson deviations
+    EXPECT_NEAR(chance_of({70, 150, 70, 150}), 0.3325, 1e-3);  // 40 over, with a deviation of 92.4
+    EXPECT_LT(chance_of(std::vector(100, 110)), 1e-20);
+    EXPECT_LT(chance_of({100, 100, 9000, 100}), 1e-20);
+}
+
+/// A user that is polled ten times a second.
+class Polled : public testing::Test {
+protected:
+    Polled() {
+        log.excuse(Record::start, 0);
+        pass(20, true);
+    }
+
+    void pass(int polls, bool served) {
+        while (polls-- > 0) {
+            symbols += served ? 1000 : 0;
+            disturbances +=
+                log.observe(0.1 * ++tenths, {SymbolCounts{symbols}, {}, true}) != nullptr ? 1 : 0;
+        }
+    }
+
+    UserLog log{0.55};
+    int tenths = 0;
+    std::uint64_t symbols = 0;
+    int disturbances = 0;
+};
+
+TEST_F(Polled, RecoveryRunsFromTheFaultsEndAndItsSymbolsDoNotCount) {
+    const std::uint64_t before = log.down.total().symbols;
+    log.excuse(5, 3);
+    pass(16, false);
+    EXPECT_THAT(log.recoveries(), ElementsAre(FieldsAre(5, DoubleNear(0.6, 1e-9))));
+    pass(5, true);
+    EXPECT_THAT(log.recoveries(), ElementsAre(FieldsAre(5, DoubleNear(0.7, 1e-9))));
+    EXPECT_EQ(log.down.total().symbols, before);
+    pass(10, true);
+    EXPECT_TRUE(log.is_settled());
+    EXPECT_EQ(disturbances, 0);
+}
+
+TEST_F(Polled, AStallOrANewAttachmentWithoutAnExcuseDisturbsOnce) {
+    pass(5, false);
+    pass(1, true);
+    EXPECT_EQ(disturbances, 0);
+    pass(20, false);
+    pass(1, true);
+    EXPECT_EQ(disturbances, 1);
+    symbols = 0;
+    pass(5, true);
+    EXPECT_EQ(disturbances, 2);
+}
+
+TEST(Series, GrowthIgnoresWarmUpAndSpikes) {
+    Series flat;
+    Series rising;
+    for (int second = 0; second < 100; ++second) {
+        flat.add(second, second == 90 ? 500 : std::min(second, 20));
+        rising.add(second, second);
+    }
+    EXPECT_EQ(flat.growth(), 0);
+    EXPECT_EQ(rising.growth(), 50);
+}
+
+}  // namespace
+}  // namespace chipcell::cli::soak
