@@ -74,7 +74,7 @@ BaseStation::BaseStation(const Config& config, runtime::EventLoop& loop)
       codebooks_(runtime::load_codebooks(config.codebooks)),
       credentials_(config.security.load()),
       cell_id_(static_cast<std::uint16_t>(std::random_device{}())),
-      workers_(worker_count(config.workers, format_)),
+      workers_(worker_count(config.workers, format_), "worker", Config::least_shared_work),
       running_(std::make_shared<const Running>(
           Prepared(config, format_, codebooks_, config.radio_config().channels, cell_id_, workers_)
               .running)),

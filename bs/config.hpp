@@ -60,6 +60,9 @@ struct Config {
     radio::RadioSettings radio{.device = "driver=chipcell,air=lab,node=bs"};
     bool on_air = true;
     int workers = 0;
+    /// Less work than this gains little from a worker, and risks waiting for one that has lost its
+    /// core.
+    static constexpr std::chrono::microseconds least_shared_work{400};
     RosterConfig roster;
     CellConfig cell;
     /// These depend on the waveforms if they are not given.

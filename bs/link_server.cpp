@@ -107,7 +107,7 @@ private:
     struct Terminal {
         std::shared_ptr<Session> session;
         v1::Attach attach;
-        feedback::MarginControl margin{};
+        feedback::MarginControl margin{feedback::MarginControl::initial_db};
         double allowed_errors = 0;
     };
 

@@ -41,7 +41,9 @@ private:
     float advance_ = 0;
     float carrier_hz_ = 0;
     float noise_dbfs_ = 0;
-    feedback::MarginControl margin_;
+    /// It starts about where it settles in a full cell: a terminal that seldom sends would take
+    /// a minute of excess errors to climb there.
+    feedback::MarginControl margin_{4};
 };
 
 }  // namespace chipcell::bs

@@ -19,6 +19,8 @@ using Stream = grpc::ClientReaderWriter<v1::TerminalMessage, v1::BaseStationMess
 constexpr auto redial_interval = 100ms;
 constexpr auto reattach_interval = 1s;
 constexpr auto leave_patience = 300ms;
+/// In one message. Each takes a while, and a daemon that is busy with hundreds would seem silent.
+constexpr int max_attaches = 16;
 
 }  // namespace
 
@@ -158,7 +160,6 @@ private:
         std::jthread writer([&](const std::stop_token& stop) { write(*stream, stop); });
         bell_.ring();
         for (v1::BaseStationMessage message; stream->Read(&message);) {
-            silence_.heard();
             handle(message);
         }
         writer.request_stop();
@@ -218,6 +219,7 @@ private:
                 }
             });
         }
+        silence_.heard();
     }
 
     void learn(const v1::Cell& cell) {
@@ -288,6 +290,9 @@ private:
             for (auto& entry : members_) {
                 add_news(entry.second, message);
             }
+            if (message.attaches_size() == max_attaches) {
+                bell_.ring();
+            }
         } while (!stop.stop_requested() && stream.Write(message) && !is_last);
         stream.WritesDone();
     }
@@ -296,7 +301,8 @@ private:
         const Station& station = *member.station;
         if (leaving_) {
             message.add_leaves(station.id);
-        } else if (member.attach_at && Clock::now() >= *member.attach_at) {
+        } else if (member.attach_at && Clock::now() >= *member.attach_at &&
+                   message.attaches_size() < max_attaches) {
             member.attach_at.reset();
             v1::Attach& attach = *message.add_attaches();
             attach.set_terminal(station.id);

@@ -16,6 +16,10 @@ public:
               runtime::Doorbell& reported);
 
 private:
+    using Clock = Terminal::Clock;
+
+    /// Returns whether there were samples.
+    bool serve(Station& station, Clock::time_point now, bool& reported) noexcept;
     void run(const std::stop_token& stop) noexcept;
 
     const std::vector<Station*> stations_;

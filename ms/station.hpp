@@ -22,6 +22,7 @@ struct Station {
     radio::KeptRadio radio;
     const bool transmits;
     Terminal terminal;
+    Terminal::Clock::time_point next_read{};
 
 private:
     Terminal::Transmitter transmitter(const Config& config) {

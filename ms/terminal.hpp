@@ -64,6 +64,12 @@ public:
     /// Where the next samples go. Empty while a frame is held.
     std::span<Complex> space() noexcept;
 
+    /// The least time until a frame can be whole.
+    std::chrono::duration<double> time_to_frame() const noexcept {
+        return std::chrono::duration<double>(
+            frame_ == nullptr ? frames_.missing() / format_.sample_rate() : 0);
+    }
+
     /// Takes `count` samples from space(), which may be none, and deals with every whole frame.
     /// Returns whether there is a new report in the attachment.
     bool advance(int count, Ticks time, Clock::time_point now, Workspace& workspace) noexcept;

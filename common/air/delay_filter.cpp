@@ -9,7 +9,8 @@ namespace chipcell::air {
 namespace {
 
 constexpr int block_tones = 100;
-using Block = std::array<Complex, block_tones>;
+/// Padded with zeros to whole vectors.
+using Block = std::array<Complex, 104>;
 
 }  // namespace
 
@@ -64,14 +65,15 @@ void DelayFilter::smooth(std::span<Complex> gains, float noise_power) const noex
         return;
     }
     for (std::size_t start = 0; start < gains.size(); start += block_tones) {
-        const auto block = gains.subspan(start, block_tones);
+        alignas(64) Block block{};
+        std::ranges::copy(gains.subspan(start, block_tones), block.begin());
         alignas(64) Block sum{};
         for (const Mode& mode : modes_) {
             const float expected = signal_power * mode.power;
             const float weight = expected / (expected + noise_power);
             dsp::accumulate(mode.shape, weight * dsp::correlate(block, mode.shape), sum);
         }
-        std::ranges::copy(sum, block.begin());
+        std::copy_n(sum.begin(), block_tones, &gains[start]);
     }
 }
 

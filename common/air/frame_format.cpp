@@ -1,6 +1,7 @@
 #include "air/frame_format.hpp"
 
 #include <algorithm>
+#include <cstring>
 #include <stdexcept>
 #include <string>
 
@@ -13,6 +14,11 @@ namespace {
 
 constexpr int reference_key = 1;
 constexpr int tracking_spacing = 25;
+
+/// std::copy takes complex numbers one at a time.
+void copy(std::span<const Complex> from, Complex* to) {
+    std::memcpy(to, from.data(), from.size_bytes());
+}
 
 int fft_size_at(double sample_rate) {
     if (std::ranges::find(sample_rates, sample_rate) == sample_rates.end()) {
@@ -45,15 +51,15 @@ FrameFormat::FrameFormat(double sample_rate) : fft_size_(fft_size_at(sample_rate
 void FrameFormat::take_tones(std::span<const Complex> spectrum,
                              std::span<Complex> values) const noexcept {
     const int half = tones() / 2;
-    std::ranges::copy(spectrum.last(half), values.begin());
-    std::ranges::copy(spectrum.subspan(1, half), values.begin() + half);
+    copy(spectrum.last(half), values.data());
+    copy(spectrum.subspan(1, half), &values[half]);
 }
 
 void FrameFormat::put_tones(std::span<const Complex> values,
                             std::span<Complex> spectrum) const noexcept {
     const int half = tones() / 2;
-    std::ranges::copy(values.first(half), spectrum.end() - half);
-    std::ranges::copy(values.last(half), spectrum.begin() + 1);
+    copy(values.first(half), spectrum.last(half).data());
+    copy(values.last(half), &spectrum[1]);
 }
 
 void FrameFormat::advance_ramp(double samples, Complex gain,

@@ -58,15 +58,23 @@ std::span<const Complex> FrameReceiver::samples_from(Ticks time) const noexcept 
     return std::span(buffer_).subspan(skipped, filled_ - skipped);
 }
 
+int FrameReceiver::needed() const noexcept {
+    return locked_ ? format_.frame_samples()
+                   : 2 * (format_.frame_samples() + format_.symbol_samples());
+}
+
+int FrameReceiver::missing() const noexcept {
+    return std::max(needed() - static_cast<int>(samples_from(position_).size()), 0);
+}
+
 const ReceivedFrame* FrameReceiver::next() noexcept {
     const int length = format_.frame_samples();
     for (;;) {
         const auto samples = samples_from(position_);
-        const int needed = locked_ ? length : 2 * (length + format_.symbol_samples());
-        if (std::ssize(samples) < needed) {
+        if (missing() > 0) {
             return nullptr;
         }
-        remove_dc(position_ + needed);
+        remove_dc(position_ + needed());
         if (!locked_) {
             search();
         } else if (demodulator_.demodulate(samples.first(length), offsets_)) {

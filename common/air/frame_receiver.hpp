@@ -21,6 +21,9 @@ public:
     /// until the next call.
     const ReceivedFrame* next() noexcept;
 
+    /// How many more samples next() needs.
+    int missing() const noexcept;
+
     /// When the frame `count` after the last will arrive, less `advance` samples.
     Ticks predict_start(int count, double advance) const noexcept;
 
@@ -36,6 +39,7 @@ public:
 
 private:
     std::span<const Complex> samples_from(Ticks time) const noexcept;
+    int needed() const noexcept;
     void remove_dc(Ticks end) noexcept;
     void search() noexcept;
     void follow(const Offsets& residual) noexcept;

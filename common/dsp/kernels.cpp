@@ -148,10 +148,11 @@ void correlate(const Complex* a, const Complex* b, std::size_t count, Complex* r
     for (; i + width <= count; i += width) {
         sums = sums + product(load(a + i), conjugate(load(b + i)));
     }
-    store_sum(d, sums, result);
+    Complex rest;
     for (; i < count; ++i) {
-        *result += times(a[i], std::conj(b[i]));
+        rest += times(a[i], std::conj(b[i]));
     }
+    store_sum(d, sums + repeat(rest / static_cast<float>(width)), result);
 }
 
 void subtract(Complex offset, Complex* values, std::size_t count, Complex* result) {

@@ -35,6 +35,8 @@ public:
     /// Air time, which is the base station's clock.
     Ticks now() const noexcept;
 
+    std::size_t bytes_in_use() const { return air_.bytes_in_use(); }
+
     NodeClock clock_of(int terminal) const;
     LinkConfig link(int terminal) const;
 

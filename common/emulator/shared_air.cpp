@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include <chrono>
@@ -148,6 +149,12 @@ SharedFile::Mapping SharedAir::map_rings(int first, int last) const {
 
 void SharedAir::reserve_ring(int node, int antenna) {
     file_->reserve(state_bytes + (first_ring_of(node) + antenna) * ring_bytes(), ring_bytes());
+}
+
+std::size_t SharedAir::bytes_in_use() const {
+    struct stat status {};
+    stat(fmt::format("/dev/shm/{}{}", file_prefix, name_).c_str(), &status);
+    return status.st_blocks * 512;
 }
 
 }  // namespace chipcell::emulator

@@ -38,6 +38,8 @@ public:
     /// The rings of all antennas of the nodes `first` to `last`, ring_bytes() apart.
     SharedFile::Mapping map_rings(int first, int last) const;
     std::size_t ring_bytes() const noexcept;
+    /// Of shared memory.
+    std::size_t bytes_in_use() const;
     void reserve_ring(int node, int antenna);
 
 private:

@@ -1,5 +1,7 @@
 #include "emulator/transmitter.hpp"
 
+#include <sys/mman.h>
+
 #include <algorithm>
 
 #include "channel/amplifier.hpp"
@@ -20,6 +22,9 @@ Transmitter::Transmitter(const Node& node, std::span<const std::size_t> antennas
       shaped_(node.air.millisecond()) {
     for (const std::size_t antenna : antennas) {
         node.air.reserve_ring(node.number, static_cast<int>(antenna));
+        // Or the first bursts of every terminal would spend more on page faults than on samples.
+        madvise(mapping_.get() + antenna * node.air.ring_bytes(), node.air.ring_bytes(),
+                MADV_POPULATE_WRITE);
         rings_.emplace_back(mapping_.get() + antenna * node.air.ring_bytes(),
                             node.air.millisecond(), node.air.config().clock);
         node.state.tx_antennas |= 1U << antenna;

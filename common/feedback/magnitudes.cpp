@@ -45,4 +45,14 @@ void MagnitudeQuantiser::unpack(std::span<const std::uint8_t> bytes,
     }
 }
 
+void MagnitudeQuantiser::unpack_comb(std::span<const std::uint8_t> bytes, int first, int stride,
+                                     std::span<float> levels) const noexcept {
+    const float step = top_level / top_index_;
+    for (unsigned bit = first * bits_; float& level : levels) {
+        dsp::BitReader reader(bytes.subspan(bit / 8));
+        level = step * static_cast<float>(reader.take(bit % 8 + bits_) & ((1U << bits_) - 1));
+        bit += stride * bits_;
+    }
+}
+
 }  // namespace chipcell::feedback

@@ -21,6 +21,10 @@ public:
 
     void unpack(std::span<const std::uint8_t> bytes, std::span<float> levels) const noexcept;
 
+    /// The same for levels `first`, `first + stride` and so on.
+    void unpack_comb(std::span<const std::uint8_t> bytes, int first, int stride,
+                     std::span<float> levels) const noexcept;
+
 private:
     int bits_;
     float top_index_;

@@ -14,12 +14,14 @@ public:
     static constexpr float initial_db = 1;
     static constexpr float max_db = 10;
 
+    explicit MarginControl(float start_db = initial_db) : margin_db_(start_db) {}
+
     float margin_db() const { return margin_db_; }
 
     void update(std::uint32_t symbols, std::uint32_t errors, double target_sep) noexcept;
 
 private:
-    float margin_db_ = initial_db;
+    float margin_db_;
     double debt_db_ = 0;
     double expected_so_far_ = 0;
 };

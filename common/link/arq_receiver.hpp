@@ -38,6 +38,7 @@ public:
 
     /// Any thread. Bytes that have arrived in order, read or not.
     std::uint64_t received() const noexcept { return received_.load(std::memory_order_acquire); }
+    std::uint64_t unread() const noexcept { return received() - read_; }
 
 private:
     std::uint64_t limit() const noexcept;

@@ -8,6 +8,7 @@
 #include "dsp/kernels.hpp"
 #include "radio/kept_radio.hpp"
 #include "runtime/log.hpp"
+#include "runtime/poller.hpp"
 #include "runtime/program.hpp"
 #include "runtime/rpc.hpp"
 #include "runtime/token_bucket.hpp"
@@ -18,6 +19,7 @@ namespace {
 using grpc::StatusCode;
 
 constexpr std::chrono::milliseconds receive_poll_interval{5};
+constexpr std::chrono::milliseconds cancel_poll_interval{100};
 constexpr std::chrono::milliseconds reader_patience{500};
 constexpr double max_capture_seconds = 3600;
 constexpr runtime::ServerLimits limits{.message_bytes = 1 << 20, .calls = 1100};
@@ -260,6 +262,10 @@ private:
             return {StatusCode::NOT_FOUND,
                     fmt::format("this daemon has no terminal {}", request->terminal())};
         }
+        if (!Inbox::Reader(*inbox)) {
+            std::this_thread::sleep_for(2 *
+                                        cancel_poll_interval);  // the last may only just have left
+        }
         Inbox::Reader reader(*inbox);
         if (!reader) {
             return {StatusCode::FAILED_PRECONDITION,
@@ -270,7 +276,7 @@ private:
                 if (const auto event = reader.next()) {
                     writer->Write(reply_for(*event));
                 } else {
-                    std::this_thread::sleep_for(receive_poll_interval);
+                    poller_.wait([inbox] { return inbox->has_news(); }, cancel_poll_interval);
                 }
             }
         } catch (const std::runtime_error& error) {
@@ -322,6 +328,7 @@ private:
     }
 
     Controlled& daemon_;
+    runtime::Poller poller_{receive_poll_interval};
     runtime::TokenBucket calls_{calls_per_second};
     runtime::TokenBucket changes_{changes_per_second};
 };

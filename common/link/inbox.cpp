@@ -28,6 +28,11 @@ void Inbox::close() {
     }
 }
 
+bool Inbox::has_news() {
+    const std::scoped_lock lock(mutex_);
+    return !streams_.empty() && (streams_.front().closed || streams_.front().arq->unread() > 0);
+}
+
 void Inbox::release_decoded() {
     if (const std::size_t count =
             std::exchange(unreleased_, undecoded_.size()) - undecoded_.size()) {

@@ -42,6 +42,9 @@ public:
     void open(std::shared_ptr<ArqReceiver> arq);
     void close();
 
+    /// Whether a reader that has found no event should look again.
+    bool has_news();
+
     /// Payload bytes handed to readers.
     std::uint64_t delivered() const { return delivered_.value(); }
 

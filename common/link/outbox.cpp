@@ -5,8 +5,8 @@
 namespace chipcell::link {
 namespace {
 
-/// The real-time side wakes nobody, so a blocked transfer looks again once a frame.
-constexpr std::chrono::milliseconds poll_interval{3};
+/// The real-time side wakes nobody, so a blocked transfer looks again about once an epoch.
+constexpr std::chrono::milliseconds poll_interval{10};
 
 }  // namespace
 

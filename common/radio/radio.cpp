@@ -148,11 +148,13 @@ WriteStatus Radio::write(std::span<const Complex> samples, Ticks time, bool ends
         if (code > 0) {
             sent += code;
             in_burst_ = true;
+            stalled_ = false;
             progress = sent < part ? std::chrono::steady_clock::now() : progress;
         } else if (code != 0 && code != SOAPY_SDR_TIMEOUT) {
             return code == SOAPY_SDR_TIME_ERROR ? WriteStatus::late : WriteStatus::failed;
-        } else if (std::chrono::steady_clock::now() - progress >
-                   (timed ? timed_patience : streaming_patience)) {
+        } else if (stalled_ || std::chrono::steady_clock::now() - progress >
+                                   (timed ? timed_patience : streaming_patience)) {
+            stalled_ = timed;
             return WriteStatus::failed;
         } else {
             std::this_thread::sleep_for(100us);  // Some drivers time out at once.
@@ -173,7 +175,7 @@ int Radio::send(std::span<const Complex> samples, std::size_t first, int flags,
     return guarded([&] {
         return device_->writeStream(tx_.get(), buffers.data(), part - first, flags,
                                     SoapySDR::ticksToTimeNs(time, sample_rate_),
-                                    timed_patience / 2us);
+                                    stalled_ ? 0 : timed_patience / 2us);
     });
 }
 

@@ -86,6 +86,8 @@ private:
     SampleClock clock_;
     bool has_tx_events_ = false;
     bool in_burst_ = false;
+    /// Writes do not wait again until one has gone through: other terminals share the thread.
+    bool stalled_ = false;
     std::optional<Ticks> follows_at_;  ///< the open burst's end, unless something broke it
 };
 

@@ -91,7 +91,7 @@ void RealTime::apply() const {
     if (lock_memory) {
         lock_all_memory();
     }
-    // On a thread of its own, so that no other inherits what it tries.
+    // On a thread of its own, since new threads inherit their cores.
     std::thread([&] {
         for (const int core : wanted_cores) {
             if (move_to_core(core) == 0) {
@@ -101,15 +101,21 @@ void RealTime::apply() const {
                             core);
             }
         }
-        if (priority > 0 && take_priority(priority) != 0) {
-            log_warning(
-                "realtime.priority = {0} is not permitted, so threads keep the usual one; it needs "
-                "`ulimit -r {0}`",
-                priority);
-        } else {
-            granted_priority = priority;
-        }
     }).join();
+    if (priority > 0 && !may_take_priority(priority)) {
+        log_warning(
+            "realtime.priority = {0} is not permitted, so threads keep the usual one; it needs "
+            "`ulimit -r {0}`",
+            priority);
+    } else {
+        granted_priority = priority;
+    }
+}
+
+bool may_take_priority(int priority) {
+    bool permitted = false;
+    std::thread([&] { permitted = take_priority(priority) == 0; }).join();
+    return permitted;
 }
 
 void become_signal_thread(std::string_view name) noexcept {

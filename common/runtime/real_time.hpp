@@ -23,6 +23,8 @@ struct RealTime {
     void apply() const;
 };
 
+bool may_take_priority(int priority);
+
 /// Names the calling thread, flushes subnormals, and gives it the priority and the next of the
 /// cores.
 void become_signal_thread(std::string_view name) noexcept;

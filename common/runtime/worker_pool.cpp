@@ -44,7 +44,8 @@ void WorkerPool::Futex::wake(int threads) noexcept {
     }
 }
 
-WorkerPool::WorkerPool(int workers, std::string_view name) {
+WorkerPool::WorkerPool(int workers, std::string_view name, std::chrono::microseconds least_shared)
+    : least_shared_(least_shared) {
     if (workers < 1 || workers > max_workers) {
         throw std::invalid_argument(
             fmt::format("a pool cannot have {} workers; use 1 to {}", workers, max_workers));
@@ -82,25 +83,31 @@ void WorkerPool::run(int count, TaskView task) noexcept {
     count_ = count;
     unfinished_.value = count;
     unclaimed_.value = count;
-    unclaimed_.wake(count - 1);
-    take_tasks(0);
+    unclaimed_.wake(task_time_ * count >= least_shared_ ? count - 1 : 0);
+    const auto start = std::chrono::steady_clock::now();
+    if (const int taken = take_tasks(0)) {
+        task_time_ += ((std::chrono::steady_clock::now() - start) / taken - task_time_) / 8;
+    }
     while (const int running = unfinished_.value) {
         unfinished_.wait_while(running);
     }
 }
 
-void WorkerPool::take_tasks(int worker) noexcept {
+int WorkerPool::take_tasks(int worker) noexcept {
+    int taken = 0;
     int left = unclaimed_.value;
     while (left > 0) {
         // task_ and count_ are read only under a claim, which keeps run() from returning.
         if (unclaimed_.value.compare_exchange_weak(left, left - 1)) {
             task_.call(task_.context, count_ - left, worker);
+            ++taken;
             if (--unfinished_.value == 0) {
                 unfinished_.wake(1);
             }
             left = unclaimed_.value;
         }
     }
+    return taken;
 }
 
 }  // namespace chipcell::runtime

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <atomic>
+#include <chrono>
 #include <string_view>
 #include <thread>
 #include <vector>
@@ -20,7 +21,9 @@ public:
     static constexpr int max_workers = 256;
 
     /// Helper threads are called `name`-1, `name`-2 and so on.
-    explicit WorkerPool(int workers, std::string_view name = "worker");
+    /// While runs take less than `least_shared`, the caller does them alone.
+    explicit WorkerPool(int workers, std::string_view name = "worker",
+                        std::chrono::microseconds least_shared = {});
     ~WorkerPool() override;
 
     int workers() const noexcept override { return static_cast<int>(helpers_.size()) + 1; }
@@ -37,13 +40,15 @@ private:
     };
 
     void run(int count, TaskView task) noexcept override;
-    void take_tasks(int worker) noexcept;
+    int take_tasks(int worker) noexcept;
     void dismiss_helpers() noexcept;
 
     Futex unclaimed_;  ///< Negative once the helpers are dismissed.
     Futex unfinished_;
     TaskView task_{};
     int count_ = 0;
+    const std::chrono::microseconds least_shared_;
+    std::chrono::nanoseconds task_time_{};  ///< a recent mean
     std::vector<std::jthread> helpers_;
 };
 

@@ -113,8 +113,11 @@ struct Grant {
 
     int stream_count() const {
         int count = 0;
-        for (const std::uint32_t mask : streams) {
-            count += std::popcount(mask);
+        // std::popcount is a library call on baseline x86-64, and this loop is vectorised.
+        for (std::uint32_t mask : streams) {
+            mask -= mask >> 1 & 0x55555555;
+            mask = (mask & 0x33333333) + (mask >> 2 & 0x33333333);
+            count += static_cast<int>(((mask + (mask >> 4)) & 0x0f0f0f0f) * 0x01010101 >> 24);
         }
         return count;
     }

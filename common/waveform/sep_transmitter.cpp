@@ -116,7 +116,6 @@ SepTransmitter::SepTransmitter(const air::FrameFormat& format, const CellParamet
       group_budget_(from_db(options.power_budget_dbfs - headroom_db) * format.fft_size() /
                     format.groups()),
       lanes_(format.data_tones().size()),
-      magnitudes_(format.data_tones().size()),
       symbol_(format.data_tones().size()) {
     groups_.reserve(format.groups());
     for (int group = 0; group < format.groups(); ++group) {
@@ -125,7 +124,7 @@ SepTransmitter::SepTransmitter(const air::FrameFormat& format, const CellParamet
 }
 
 int SepTransmitter::csi_bytes() const noexcept {
-    return quantiser_.packed_bytes(static_cast<int>(magnitudes_.size()));
+    return quantiser_.packed_bytes(static_cast<int>(format_.data_tones().size()));
 }
 
 std::optional<double> SepTransmitter::affordable_snr_db(
@@ -168,16 +167,13 @@ EpochPlan SepTransmitter::plan(std::uint32_t epoch, std::span<User> users) noexc
 }
 
 void SepTransmitter::add_rows(std::uint32_t epoch, int index, const User& user) noexcept {
-    quantiser_.unpack(user.report->csi, magnitudes_);
     const float gain = 1 / user.noise_amplitude();
     for (int number = 0; number < format_.groups(); ++number) {
         Group& group = groups_[number];
         for_each_bit(user.grant.streams[number], [&](int stream) {
             auto& dealt = group.dealt.emplace_back();
             dealt.signature = signatures_.values(epoch, number, stream);
-            for (int chip = 0; chip < group_size; ++chip) {
-                dealt.magnitudes[chip] = magnitudes_[format_.data_index(number, chip)];
-            }
+            quantiser_.unpack_comb(user.report->csi, number, format_.groups(), dealt.magnitudes);
             dealt.weight = dsp::mean_energy(user.target.modulation()) *
                            std::pow(user.target.scale() / gain, 2.0F);
             group.rows.push_back({index, stream, gain});

@@ -69,7 +69,6 @@ private:
     double group_budget_;  ///< for a group's mean |x|²
     std::vector<Group> groups_;
     std::vector<Lane> lanes_;  ///< by user, then in the order of its block
-    std::vector<float> magnitudes_;
     std::vector<Complex> symbol_;
 };
 

@@ -52,9 +52,7 @@ void configure(CellSettings& settings, const DemoOptions& options) {
     }
     settings.base_station().check();
     settings.host().check();
-    if (settings.base_station().cell.uplink.waveform == waveform::UplinkWaveform::none) {
-        settings.set("radio.transmit=false");
-    }
+    settings.complete();
     if (!settings.host().transmit && (options.tun || !options.send_up.empty())) {
         throw runtime::InputError("--tun and --send-up need an uplink");
     }

@@ -77,6 +77,20 @@ void CellSettings::set(std::string_view assignment) {
     }
 }
 
+void CellSettings::complete() {
+    if (bs_.cell.uplink.waveform == waveform::UplinkWaveform::none) {
+        set("radio.transmit=false");
+    }
+    // Emulated terminals fill the cores, and a base station that queues behind them is late.
+    const auto names_priority = [](const std::string& argument) {
+        return argument.starts_with("realtime.priority");
+    };
+    if (air_.clock == emulator::Clock::realtime &&
+        std::ranges::none_of(bs_arguments_, names_priority) && runtime::may_take_priority(1)) {
+        set("bs.realtime.priority=1");
+    }
+}
+
 emulator::AirConfig CellSettings::air() const {
     emulator::AirConfig config = air_;
     config.sample_rate = bs_.radio.sample_rate;

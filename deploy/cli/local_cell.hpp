@@ -25,6 +25,9 @@ public:
     /// "ms.", and otherwise for each daemon that has the key. Throws runtime::InputError.
     void set(std::string_view assignment);
 
+    /// Sets what follows from the other settings. Call it last.
+    void complete();
+
     const bs::Config& base_station() const { return bs_; }
     const ms::Config& host() const { return ms_; }
     emulator::AirConfig air() const;

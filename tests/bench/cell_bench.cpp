@@ -102,7 +102,7 @@ Result measure(const bs::Config& config, int frames) {
     const air::FrameFormat format(config.radio.sample_rate);
     const feedback::Codebooks codebooks = runtime::load_codebooks("");
     const bs::CellConfig settings = config.complete_cell(codebooks);
-    runtime::WorkerPool workers(config.workers);
+    runtime::WorkerPool workers(config.workers, "worker", bs::Config::least_shared_work);
     bs::Roster roster(config.roster, nullptr);
     bs::Cell cell(format, settings, 1, roster, workers);
     radio::Radio radio(

@@ -43,23 +43,27 @@ Check check_recovery(const Scenario& scenario, const Record& record) {
     return at_most("recovery", slowest, scenario.limits.recovery_seconds, " s", where);
 }
 
-// The confidence is for all users together, so each gets its share of the risk.
+// The confidence is for all users together, so each gets its share of the risk. An uplink without
+// data is only sounded, too seldom in a crowd for power control to follow the fading.
 Check check_errors(const char* name, ErrorTest UserLog::*link, const Scenario& scenario,
                    const Record& record) {
     const double risk = (1 - scenario.limits.confidence) / scenario.users;
-    const auto chance = [&](const UserLog& user) { return (user.*link).chance(); };
-    const auto missed = std::ranges::count_if(
-        record.users, [&](const UserLog& user) { return chance(user) < risk; });
-    const auto worst = std::ranges::min_element(record.users, {}, chance);
-    const SymbolCounts& counts = ((*worst).*link).total();
-    if (counts.symbols == 0) {
-        return {name, true, "no user was settled long enough to count any"};
+    int missed = 0;
+    double least_chance = INFINITY;
+    std::string worst = "none has been counted";
+    for (const Population& population : scenario.populations) {
+        const int users = link == &UserLog::down || population.up_kbps > 0 ? population.users : 0;
+        for (int id = population.first_id; id < population.first_id + users; ++id) {
+            const ErrorTest& test = record.users[id - 1].*link;
+            missed += test.chance() < risk ? 1 : 0;
+            if (test.total().symbols > 0 && test.chance() < least_chance) {
+                least_chance = test.chance();
+                worst = fmt::format("the worst is user {}, with {} errors for {:.0f} allowed", id,
+                                    test.total().errors, test.total().allowed_errors);
+            }
+        }
     }
-    return {name, missed == 0,
-            fmt::format("{} users over their targets; the clearest case is user {}, with {} errors "
-                        "for {:.0f} allowed",
-                        missed, worst - record.users.begin() + 1, counts.errors,
-                        counts.allowed_errors)};
+    return {name, missed == 0, fmt::format("{} users over their targets; {}", missed, worst)};
 }
 
 Check check_growth(const char* name, Series DaemonRecord::*series, double limit,

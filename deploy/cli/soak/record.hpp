@@ -26,7 +26,6 @@ struct DaemonRecord {
     Series memory_mib{};
     Series descriptors{};
     Series threads{};
-    double shared_mib = 0;
     double cpu_seconds = 0;
 };
 
@@ -68,6 +67,7 @@ struct Record {
     /// Of any message, arrived or not, since its user was settled.
     double longest_wait_seconds = 0;
     CellTotals cell;
+    double air_mib = 0;
     std::vector<DaemonRecord> daemons;
     Series served;
     Series errors_over_target;

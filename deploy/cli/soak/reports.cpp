@@ -68,10 +68,11 @@ using Lines = std::vector<std::pair<std::string, const Series*>>;
 
 std::string plot(const char* title, const Lines& lines) {
     constexpr std::array colours{"#1f66c1", "#c8551b", "#17733c", "#8a3fb5", "#8c6d1f", "#555"};
-    json chart = json::parse(R"({"type": "line", "options": {"animation": false, "aspectRatio": 1.6,
+    json chart = json::parse(R"({"type": "line", "options": {"animation": false, "aspectRatio": 1.4,
         "scales": {"x": {"type": "linear", "title": {"display": true, "text": "air time, s"}}, "y": {"beginAtZero": true}}}})");
-    chart["options"]["plugins"] = {{"title", {{"display", true}, {"text", title}}},
-                                   {"legend", {{"display", lines.size() > 1}}}};
+    chart["options"]["plugins"] = {
+        {"title", {{"display", true}, {"text", title}}},
+        {"legend", {{"display", lines.size() > 1}, {"labels", {{"boxWidth", 10}}}}}};
     json& sets = chart["data"]["datasets"];
     for (const auto& [label, series] : lines) {
         json points = json::array();
@@ -135,7 +136,7 @@ std::string to_json(const Outcome& outcome) {
             .add("name", daemon.name)
             .add("cpu_seconds", daemon.cpu_seconds)
             .add("memory_mib", daemon.memory_mib.peak())
-            .add("shared_memory_mib", daemon.shared_mib)
+
             .add("memory_growth_mib", daemon.memory_mib.growth())
             .add("descriptors", daemon.descriptors.peak())
             .add("descriptor_growth", daemon.descriptors.growth())
@@ -183,6 +184,7 @@ std::string to_json(const Outcome& outcome) {
         .add("attach_seconds", recovery_of(record, Record::start))
         .add("absences", record.absences)
         .add("disturbances", record.disturbances)
+        .add("air_memory_mib", record.air_mib)
         .add("faults_left_out", outcome.scenario.faults_left_out)
         .add("checks", checks)
         .add("faults", faults)

@@ -112,7 +112,6 @@ Usage Service::usage() const {
     for (std::string line; std::getline(status, line);) {
         const double number = std::strtod(line.c_str() + line.find(':') + 1, nullptr);
         usage.memory_mib += line.starts_with("RssAnon:") ? number / 1024 : 0;
-        usage.shared_mib += line.starts_with("RssShmem:") ? number / 1024 : 0;
         usage.threads += line.starts_with("Threads:") ? number : 0;
     }
     std::error_code error;

@@ -11,7 +11,6 @@ namespace chipcell::cli::soak {
 struct Usage {
     /// Resident and its own: without program text and the emulator's shared memory.
     double memory_mib = 0;
-    double shared_mib = 0;
     double descriptors = 0;
     double threads = 0;
     double cpu_seconds = 0;
@@ -56,6 +55,9 @@ public:
 
     /// From any thread.
     double now() const;
+
+    /// The emulator's shared memory.
+    double air_mib() const { return static_cast<double>(air_.bytes_in_use()) / (1 << 20); }
 
     void begin(const Fault& fault) { apply(fault, true); }
     void end(const Fault& fault) { apply(fault, false); }

@@ -100,6 +100,7 @@ void Run::play_faults() {
         for (int id = fault.first_id; id <= fault.last_id; ++id) {
             record_.users[id - 1].excuse(static_cast<int>(next_fault_), fault.end);
         }
+        quiet_from_ = std::max(quiet_from_, fault.end + scenario_.limits.recovery_seconds);
         if (fault.population == nullptr) {
             calm_from_ = std::max(calm_from_, fault.end + scenario_.limits.recovery_seconds);
         }
@@ -167,18 +168,25 @@ void Run::poll() {
         return;
     }
     add_points();
+    record_.air_mib = rig_.air_mib();
     for (std::size_t i = 0; i < statuses.size(); ++i) {
         if (statuses[i]) {
-            const Usage usage = rig_.services()[i].usage();
-            DaemonRecord& daemon = record_.daemons[i];
-            daemon.memory_mib.add(record_.seconds, usage.memory_mib);
-            daemon.descriptors.add(record_.seconds, usage.descriptors);
-            daemon.threads.add(record_.seconds, usage.threads);
-            daemon.shared_mib = std::max(daemon.shared_mib, usage.shared_mib);
-            const double before = std::exchange(usages_[i], usage).cpu_seconds;
-            daemon.cpu_seconds += usage.cpu_seconds - (usage.cpu_seconds >= before ? before : 0);
+            measure(i);
         }
     }
+}
+
+// During a fault, calls queue up and daemons start afresh, and neither says anything of leaks.
+void Run::measure(std::size_t daemon) {
+    const Usage usage = rig_.services()[daemon].usage();
+    DaemonRecord& kept = record_.daemons[daemon];
+    if (record_.seconds >= quiet_from_) {
+        kept.memory_mib.add(record_.seconds, usage.memory_mib);
+        kept.descriptors.add(record_.seconds, usage.descriptors);
+        kept.threads.add(record_.seconds, usage.threads);
+    }
+    const double before = std::exchange(usages_[daemon], usage).cpu_seconds;
+    kept.cpu_seconds += usage.cpu_seconds - (usage.cpu_seconds >= before ? before : 0);
 }
 
 void Run::count_frames(double now, const v1::BaseStationStatus& cell) {

@@ -29,6 +29,7 @@ private:
     void follow_flow(const UserFlow& entry);
     void note_disturbance(int id, std::string_view what);
     void add_points();
+    void measure(std::size_t daemon);
 
     const Scenario& scenario_;
     Rig& rig_;
@@ -41,6 +42,7 @@ private:
     std::size_t next_fault_ = 0;
     std::vector<std::size_t> active_faults_;
     double calm_from_;
+    double quiet_from_ = 0;  ///< The same for any fault.
     v1::BaseStationStatus last_cell_;
     std::vector<Usage> usages_;
 

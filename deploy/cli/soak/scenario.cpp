@@ -265,9 +265,7 @@ Scenario::Scenario(const SoakOptions& options)
     for (const std::string& assignment : options.assignments) {
         cell.set(assignment);
     }
-    if (cell.base_station().cell.uplink.waveform == waveform::UplinkWaveform::none) {
-        cell.set("radio.transmit=false");
-    }
+    cell.complete();
     for (const auto& entry : file.populations) {
         at(fmt::format("{}: population {}", path, entry.first),
            [&] { add_population(*this, entry.second); });

@@ -52,7 +52,7 @@ struct Limits {
     double confidence = 0.999;
     double memory_growth_mib = 4;
     int descriptor_growth = 2;
-    int thread_growth = 4;
+    int thread_growth = 10;  ///< gRPC has one for each call in progress.
 };
 
 struct Scenario {

@@ -34,8 +34,13 @@ Record play(const Scenario& scenario, const std::filesystem::path& folder,
             loop.stop();
         }
     });
-    loop.every(scenario.duration_seconds > 120 ? 30s : 2s,
-               [&] { show_progress(scenario, record); });
+    double shown = 0;
+    loop.every(1s, [&] {
+        if (record.seconds >= shown + std::min(scenario.duration_seconds / 25, 60.0)) {
+            shown = record.seconds;
+            show_progress(scenario, record);
+        }
+    });
     try {
         loop.run();
         run.reset();

@@ -37,6 +37,23 @@ TEST(MagnitudeQuantiser, IsWithinHalfAStepForEveryWidth) {
     EXPECT_THROW(MagnitudeQuantiser(7), std::invalid_argument);
 }
 
+TEST(MagnitudeQuantiser, UnpacksAnyCombAsItDoesTheWhole) {
+    for (int bits = MagnitudeQuantiser::min_bits; bits <= MagnitudeQuantiser::max_bits; ++bits) {
+        const MagnitudeQuantiser quantiser(bits);
+        std::vector<std::uint8_t> bytes(quantiser.packed_bytes(96));
+        dsp::Random(bits).fill(bytes);
+        std::array<float, 96> whole{};
+        quantiser.unpack(bytes, whole);
+        for (int first = 0; first < 3; ++first) {
+            std::array<float, 32> comb{};
+            quantiser.unpack_comb(bytes, first, 3, comb);
+            for (int i = 0; i < 32; ++i) {
+                EXPECT_EQ(comb[i], whole[first + 3 * i]);
+            }
+        }
+    }
+}
+
 TEST(MarginControl, FindsAnUnknownLossAndHoldsTheTarget) {
     // {target, the SNR at which 4-QAM meets it}
     for (const auto& [target, snr] : {std::pair{1e-3, 10.83}, {1e-2, 6.63}, {1e-1, 2.66}}) {
