@@ -27,7 +27,9 @@ struct Station {
 private:
     Terminal::Transmitter transmitter(const Config& config) {
         const auto send = [this](std::span<const Complex> burst, Ticks time) {
-            const bool written = radio.write(burst, time, true) == radio::WriteStatus::ok;
+            // With a false clock, a burst would land on other terminals' frames.
+            const bool written =
+                !radio.runs_double() && radio.write(burst, time, true) == radio::WriteStatus::ok;
             return radio.take_late_bursts() == 0 && written;
         };
         return transmits ? Terminal::Transmitter{send, config.radio.uplink_hz() /
