@@ -117,6 +117,9 @@ TEST_F(RadioTest, TurnsDriverFaultsIntoStatuses) {
     EXPECT_EQ(radio.write(samples, 0), WriteStatus::late);
     EXPECT_EQ(radio.write(samples, 0), WriteStatus::failed);
     EXPECT_EQ(radio.write(samples, 0), WriteStatus::failed) << "a device that takes nothing";
+    script.writes.clear();
+    EXPECT_EQ(radio.write(samples, 0), WriteStatus::failed);
+    EXPECT_LE(script.writes.size(), 1) << "it is not waited for again";
 }
 
 TEST_F(RadioTest, TimesOnlyTheStartOfAPartlyWrittenBurst) {
