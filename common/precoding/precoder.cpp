@@ -42,21 +42,7 @@ PrecoderOptions checked(GraphSize size, PrecoderOptions options) {
     return options;
 }
 
-template <typename Kind>
-std::optional<Kind> parse(std::span<const std::string_view> names, std::string_view name) {
-    const auto index = std::ranges::find(names, name) - names.begin();
-    return index < std::ssize(names) ? std::optional(static_cast<Kind>(index)) : std::nullopt;
-}
-
 }  // namespace
-
-std::optional<PrecoderKind> parse_precoder(std::string_view name) {
-    return parse<PrecoderKind>(precoder_names, name);
-}
-
-std::optional<SolverKind> parse_solver(std::string_view name) {
-    return parse<SolverKind>(solver_names, name);
-}
 
 Precoder::Precoder(GraphSize size, PrecoderOptions options, dsp::Executor* executor)
     : options_(checked(size, options)),

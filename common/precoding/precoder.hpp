@@ -30,8 +30,6 @@ constexpr std::string_view name_of(PrecoderKind kind) {
     return precoder_names[static_cast<int>(kind)];
 }
 
-std::optional<PrecoderKind> parse_precoder(std::string_view name);
-
 /// Whether the receiver must dsp::fold() what it gets, after dividing by the scale.
 constexpr bool uses_modulo(PrecoderKind kind) {
     return kind == PrecoderKind::thp || kind == PrecoderKind::sep_thp;
@@ -49,8 +47,6 @@ inline constexpr std::array<std::string_view, 3> solver_names{"auto", "graph", "
 constexpr std::string_view name_of(SolverKind kind) {
     return solver_names[static_cast<int>(kind)];
 }
-
-std::optional<SolverKind> parse_solver(std::string_view name);
 
 /// 1 ≤ max_streams ≤ chips ≤ max_chips.
 struct GraphSize {

@@ -84,6 +84,8 @@ void add_cell(Report& report, const v1::BaseStationStatus& earlier,
         .add("users_attached", cell.terminals_size())
         .add("frames", cell.frames())
         .add("late_frames", cell.late_frames())
+        .add("overload_level", cell.overload_level())
+        .add("stream_limit", cell.stream_limit())
         .add("muted_frames", cell.muted_frames())
         .add("rejected_messages", cell.rejected_messages())
         .add("streams", recent.streams)
@@ -137,6 +139,10 @@ void print_cell(const v1::BaseStationStatus& earlier, const v1::BaseStationStatu
     fmt::print("Radio     {}; {} gaps, {} underflows, reopened {} times\n",
                printable(radio.problem().empty() ? radio.mode() : radio.problem()), radio.gaps(),
                radio.underflows(), radio.reopenings());
+    if (cell.overload_level() > 0) {
+        fmt::print("Overload  level {}: the solver stops early, and {} streams are allowed\n",
+                   cell.overload_level(), cell.stream_limit());
+    }
     fmt::print("Frames    {} due, {} late, {} muted\n", cell.frames(), cell.late_frames(),
                cell.muted_frames());
     fmt::print("Streams   {} of {}; shed: {} for conditioning, {} for power\n",

@@ -89,11 +89,6 @@ TEST(Precoder, RefusesABadConfiguration) {
     expect_refusal([] { SepTarget(Modulation::qam4, 0.6); }, "SEP target of 0.6");
     expect_refusal([&] { sparse_signatures(4, 8, 9, random); }, "degree 9");
     expect_refusal([&] { sparse_signatures(-1, 8, 2, random); }, "-1 streams");
-    EXPECT_EQ(parse_precoder("zf"), PrecoderKind::zf);
-    EXPECT_EQ(parse_precoder(name_of(PrecoderKind::sep)), PrecoderKind::sep);
-    EXPECT_EQ(parse_precoder("sep-thp"), PrecoderKind::sep_thp);
-    EXPECT_EQ(parse_solver("auto"), SolverKind::automatic);
-    EXPECT_EQ(parse_precoder("mmse"), std::nullopt);
 }
 
 void expect_near_exact(PrecodingProblem problem, PrecoderOptions options, dsp::Random& random) {
