@@ -58,18 +58,22 @@ public:
     /// Sets z to the levels of `count` vectors. Idle lanes and padding rows stay zero throughout.
     void load(const Complex* levels, int count) { load_panel(levels, streams_, count, z_); }
 
-    /// Turns the levels into regions, and starts from z = clip(0), u = 0.
+    /// Turns the levels into regions, and starts from z = clip(0) with a guess of u.
     void open_regions() {
-        for (int at = 0; at < panel_size_; at += lanes) {
-            const Vector level = hn::Load(d, z_ + at);
-            const Reach reach =
-                reach_of(channel_.constellation(std::min(at / panel_row, streams_ - 1)), level);
-            const Vector near = hn::CopySign(reach.near, level);
-            const Vector far = hn::CopySign(reach.far, level);
-            hn::Store(hn::Min(near, far), d, low_ + at);
-            hn::Store(hn::Max(near, far), d, high_ + at);
-            hn::Store(near, d, z_ + at);
-            hn::Store(near, d, w_ + at);
+        for (int row = 0; row < panel_size_ / panel_row; ++row) {
+            const int stream = std::min(row, streams_ - 1);
+            const Constellation constellation = channel_.constellation(stream);
+            const Vector start = hn::Set(d, state_.start[stream]);
+            for (const int at : {row * panel_row, row * panel_row + lanes}) {
+                const Vector level = hn::Load(d, z_ + at);
+                const Reach reach = reach_of(constellation, level);
+                const Vector near = hn::CopySign(reach.near, level);
+                const Vector far = hn::CopySign(reach.far, level);
+                hn::Store(hn::Min(near, far), d, low_ + at);
+                hn::Store(hn::Max(near, far), d, high_ + at);
+                hn::Store(near, d, z_ + at);
+                hn::Store(near * start, d, w_ + at);
+            }
         }
     }
 
@@ -300,6 +304,14 @@ float penalty_for(const Constellation& constellation, float zf_loss) {
     return std::min(2.2F * std::pow(zf_loss, fit.exponent), fit.limit);
 }
 
+/// A first guess of the multiplier over the level, for a row of unit norm. Zero forcing's is the ZF
+/// loss, and free streams give way above about 8. Pinned ones converge sooner from zero.
+float first_multiplier_for(const Constellation& constellation, float zf_loss) {
+    const bool is_free =
+        constellation.modulation == dsp::Modulation::qam4 && !constellation.is_periodic();
+    return is_free ? std::min(zf_loss, 8.0F) : 0;
+}
+
 }  // namespace
 
 HWY_EXPORT(precode);
@@ -307,6 +319,7 @@ HWY_EXPORT(precode);
 FactoredSolver::FactoredSolver(int max_streams, int chips)
     : state_{{max_streams, max_streams},
              PackedMatrix(max_streams),
+             std::vector<float>(max_streams),
              std::vector<float>(max_streams),
              {},
              AlignedVector<std::int32_t>(2 * panel_capacity(max_streams))},
@@ -324,6 +337,8 @@ void FactoredSolver::prepare(const ChannelInverse& channel) noexcept {
     for (int k = 0; k < streams; ++k) {
         const float rho = penalty_for(channel.constellation(k), channel.zf_loss(k));
         state_.penalty[k] = rho / step.real(k)[k];
+        state_.start[k] =
+            1 + first_multiplier_for(channel.constellation(k), channel.zf_loss(k)) / rho;
         step.real(k)[k] += 1 / state_.penalty[k];
         scale_[k] = channel.constellation(k).scale;
     }

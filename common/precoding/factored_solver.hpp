@@ -39,6 +39,7 @@ public:
         SplitMatrix<float> step;  ///< (α − 1)·I − α·(I + GR)⁻¹, acting on levels.
         PackedMatrix packed_step;
         std::vector<float> penalty;          ///< The diagonal of R: ρ over the row's |h|².
+        std::vector<float> start;            ///< The first z − u, over the first z.
         AlignedVector<float> panels;         ///< The iterates of the vectors in flight.
         AlignedVector<std::int32_t> packed;  ///< Two packed panels.
     };

@@ -160,40 +160,82 @@ HWY_INLINE void pack(Vector x, Vector y, float to_units, std::int32_t* row) {
 }
 
 #if HWY_TARGET != HWY_SCALAR
+/// Sums row_block rows of matrix·panel from `row` on, with both packed.
+HWY_INLINE void sum_packed_rows(const PackedMatrix& matrix, int row, const std::int32_t* panel,
+                                Words (&sums)[2 * row_block]) {
+    constexpr hn::Repartition<std::int16_t, Tag> halves;
+    const std::ptrdiff_t stride = matrix.stride();
+    const std::int32_t* block = matrix.row(row);
+    Words others[2 * row_block];  // Some instruction sets keep a sum in two parts.
+    for (int i = 0; i < 2 * row_block; ++i) {
+        sums[i] = others[i] = hn::Zero(word_tag);
+    }
+#pragma GCC unroll 8
+    for (int column = 0; column < matrix.size(); ++column) {
+        const std::int32_t* pairs = panel + column * panel_row;
+        for (int i = 0; i < 2 * row_block; ++i) {
+            sums[i] = hn::ReorderWidenMulAccumulate(
+                word_tag, hn::BitCast(halves, hn::Set(word_tag, block[i / 2 * stride + column])),
+                hn::BitCast(halves, hn::Load(word_tag, pairs + i % 2 * lanes)), sums[i], others[i]);
+        }
+    }
+    for (int i = 0; i < 2 * row_block; ++i) {
+        sums[i] = hn::RearrangeToOddPlusEven(sums[i], others[i]);
+    }
+}
+
+#if HWY_TARGET == HWY_AVX3
+/// The same sums with VNNI's fused multiply and add, which Highway 1.0 does not offer. Odd columns
+/// are summed apart to hide its latency; past an odd size, the panel's padding is zero.
+HWY_INLINE void sum_packed_rows_with_vnni(const PackedMatrix& matrix, int row,
+                                          const std::int32_t* panel, Words (&sums)[2 * row_block]) {
+    const std::ptrdiff_t stride = matrix.stride();
+    const std::int32_t* block = matrix.row(row);
+    const auto add_column = [&](int column, Words(&to)[2 * row_block]) HWY_ATTR {
+#pragma GCC unroll 8
+        for (int i = 0; i < 2 * row_block; ++i) {
+            const Words weight = hn::Set(word_tag, block[i / 2 * stride + column]);
+            const Words pairs = hn::Load(word_tag, panel + column * panel_row + i % 2 * lanes);
+            asm("vpdpwssd %2, %1, %0" : "+v"(to[i].raw) : "v"(weight.raw), "v"(pairs.raw));
+        }
+    };
+    Words odd[2 * row_block];
+    for (int i = 0; i < 2 * row_block; ++i) {
+        sums[i] = odd[i] = hn::Zero(word_tag);
+    }
+    for (int column = 0; column < matrix.size(); column += 2) {
+        add_column(column, sums);
+        add_column(column + 1, odd);
+    }
+#pragma GCC unroll 8
+    for (int i = 0; i < 2 * row_block; ++i) {
+        sums[i] += odd[i];
+    }
+}
+#endif
+
 /// Calls finish(row, re, im) for each row of matrix·panel, with both packed.
 template <typename Finish>
 HWY_INLINE void for_each_packed_product(const PackedMatrix& matrix, const std::int32_t* panel,
                                         const Finish& finish) {
-    constexpr hn::Repartition<std::int16_t, Tag> halves;
-    const std::ptrdiff_t stride = matrix.stride();
-    const int size = matrix.size();
-    for (int row = 0; row < size; row += row_block) {
-        Words sums[2 * row_block];
-        Words others[2 * row_block];  // Some instruction sets keep a sum in two parts.
-        for (int i = 0; i < 2 * row_block; ++i) {
-            sums[i] = others[i] = hn::Zero(word_tag);
-        }
-        const std::int32_t* block = matrix.row(row);
-#pragma GCC unroll 8
-        for (int column = 0; column < size; ++column) {
-            const std::int32_t* pairs = panel + column * panel_row;
-            for (int i = 0; i < 2 * row_block; ++i) {
-                sums[i] = hn::ReorderWidenMulAccumulate(
-                    word_tag,
-                    hn::BitCast(halves, hn::Set(word_tag, block[i / 2 * stride + column])),
-                    hn::BitCast(halves, hn::Load(word_tag, pairs + i % 2 * lanes)), sums[i],
-                    others[i]);
+    const auto with = [&](const auto& sum_rows) HWY_ATTR {
+        for (int row = 0; row < matrix.size(); row += row_block) {
+            Words sums[2 * row_block];
+            sum_rows(matrix, row, panel, sums);
+#pragma GCC unroll 4
+            for (int i = 0; i < row_block; ++i) {
+                const Vector unit = hn::Set(d, matrix.from_sum(row + i));
+                finish(row + i, hn::ConvertTo(d, sums[2 * i]) * unit,
+                       hn::ConvertTo(d, sums[2 * i + 1]) * unit);
             }
         }
-        const auto value = [&](int i) HWY_ATTR {
-            return hn::ConvertTo(d, hn::RearrangeToOddPlusEven(sums[i], others[i])) *
-                   hn::Set(d, matrix.from_sum(row + i / 2));
-        };
-#pragma GCC unroll 4
-        for (int i = 0; i < row_block; ++i) {
-            finish(row + i, value(2 * i), value(2 * i + 1));
-        }
+    };
+#if HWY_TARGET == HWY_AVX3
+    if (__builtin_cpu_supports("avx512vnni")) {
+        return with([](auto&... arguments) HWY_ATTR { sum_packed_rows_with_vnni(arguments...); });
     }
+#endif
+    with([](auto&... arguments) HWY_ATTR { sum_packed_rows(arguments...); });
 }
 #endif
 
