@@ -22,15 +22,15 @@ foreach(daemon bs ms)
     install(FILES ${unit} DESTINATION lib/systemd/system)
 endforeach()
 
-add_custom_command(OUTPUT chipcell.1.gz chipcell-bs.8.gz chipcell-ms.8.gz completion changelog.gz
+add_custom_command(OUTPUT chipcell.1.gz chipcell-bs.8.gz chipcell-ms.8.gz chipcell.bash changelog.gz
     COMMAND bash ${CMAKE_CURRENT_SOURCE_DIR}/generate.sh $<TARGET_FILE:chipcell> ${PROJECT_VERSION}
     DEPENDS chipcell generate.sh
     VERBATIM)
-add_custom_target(manuals ALL DEPENDS completion)
+add_custom_target(manuals ALL DEPENDS chipcell.bash)
 install(FILES ${CMAKE_CURRENT_BINARY_DIR}/chipcell.1.gz DESTINATION share/man/man1)
 install(FILES ${CMAKE_CURRENT_BINARY_DIR}/chipcell-bs.8.gz ${CMAKE_CURRENT_BINARY_DIR}/chipcell-ms.8.gz
     DESTINATION share/man/man8)
-install(FILES ${CMAKE_CURRENT_BINARY_DIR}/completion DESTINATION share/bash-completion/completions RENAME chipcell)
+install(FILES ${CMAKE_CURRENT_BINARY_DIR}/chipcell.bash DESTINATION share/bash-completion/completions RENAME chipcell)
 install(FILES ${CMAKE_CURRENT_BINARY_DIR}/changelog.gz DESTINATION share/doc/chipcell)
 
 set(CPACK_GENERATOR DEB)

@@ -6,7 +6,7 @@ set -euo pipefail
 for page in chipcell.1 chipcell-bs.8 chipcell-ms.8; do
     "$1" generate "$page" | gzip -9n >"$page.gz"
 done
-"$1" generate completion >completion
+"$1" generate completion >chipcell.bash
 gzip -9n >changelog.gz <<END
 chipcell ($2) unstable; urgency=medium
 
