@@ -11,12 +11,23 @@ namespace chipcell::bs {
 /// right total however many grants are still on their way. So delay cannot make a loop ring.
 class UplinkControl {
 public:
+    /// About where the margin settles in a full cell.
+    static constexpr float usual_margin_db = 4;
+
     bool ranged() const { return ranged_; }
     float advance() const { return advance_; }
     float carrier_hz() const { return carrier_hz_; }
     float margin_db() const { return margin_.margin_db(); }
+    bool margin_is_settled() const { return margin_.is_settled(); }
     /// The transmit power of a subcarrier that arrives at an SNR of 0 dB.
     float noise_dbfs() const { return noise_dbfs_; }
+
+    /// Sets where the margin starts. It has no effect once a burst has been measured.
+    void presume_margin(float start_db) noexcept {
+        if (margin_.is_new()) {
+            margin_ = feedback::MarginControl(start_db);
+        }
+    }
 
     /// Starts again from ranging.
     void lose() noexcept { ranged_ = false; }
@@ -41,9 +52,7 @@ private:
     float advance_ = 0;
     float carrier_hz_ = 0;
     float noise_dbfs_ = 0;
-    /// It starts about where it settles in a full cell: a terminal that seldom sends would take
-    /// a minute of excess errors to climb there.
-    feedback::MarginControl margin_{4};
+    feedback::MarginControl margin_{usual_margin_db};
 };
 
 }  // namespace chipcell::bs

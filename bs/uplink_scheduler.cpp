@@ -50,6 +50,7 @@ void UplinkScheduler::plan(std::uint32_t frame, Sessions sessions, int interleav
             session->uplink.lose();  // it has lost the downlink, and with it its timing
         }
     }
+    brief_newcomers(sessions);
     choose_terminals(sessions);
     epochs_since_ranging_ = std::min(epochs_since_ranging_ + 1, ranging_spacing);
     if ((shares_.empty() || epochs_since_ranging_ == ranging_spacing) &&
@@ -61,6 +62,21 @@ void UplinkScheduler::plan(std::uint32_t frame, Sessions sessions, int interleav
         widen_shares();
     }
     grant_shares(interleaver);
+}
+
+// A terminal that seldom sends takes a minute of excess errors to climb to its margin, which may be
+// its whole stay. So it starts from the most that others have needed, and comes down from there.
+void UplinkScheduler::brief_newcomers(Sessions sessions) noexcept {
+    float highest_db = 0;
+    for (const auto& session : sessions) {
+        if (session->uplink.margin_is_settled()) {
+            highest_db = std::max(highest_db, session->uplink.margin_db());
+            first_margin_db_ = std::max(highest_db, UplinkControl::usual_margin_db);
+        }
+    }
+    for (const auto& session : sessions) {
+        session->uplink.presume_margin(first_margin_db_);
+    }
 }
 
 bool UplinkScheduler::plan_ranging(std::uint32_t frame, Sessions sessions) noexcept {

@@ -27,6 +27,7 @@ private:
         int units = 1;
     };
 
+    void brief_newcomers(Sessions sessions) noexcept;
     bool plan_ranging(std::uint32_t frame, Sessions sessions) noexcept;
     void choose_terminals(Sessions sessions) noexcept;
     void widen_shares() noexcept;
@@ -43,6 +44,7 @@ private:
     const Ladder ladder_{dsp::Modulation::qam16};
     std::vector<Share> shares_;
     int epochs_since_ranging_ = 0;
+    float first_margin_db_ = UplinkControl::usual_margin_db;
 };
 
 }  // namespace chipcell::bs

@@ -18,6 +18,10 @@ public:
 
     float margin_db() const { return margin_db_; }
 
+    /// Whether it has seen no symbol yet, and whether enough for the margin to be near its need.
+    bool is_new() const { return expected_so_far_ == 0; }
+    bool is_settled() const { return expected_so_far_ >= 30; }
+
     void update(std::uint32_t symbols, std::uint32_t errors, double target_sep) noexcept;
 
 private:

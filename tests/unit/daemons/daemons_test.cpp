@@ -319,6 +319,33 @@ TEST(UplinkScheduler, NeverGrantsASubcarrierTwiceAndSharesFairly) {
     }
 }
 
+// Errors fall by a factor e in 2 dB, and meet the target at a margin of 6 dB. A visit has 100,000
+// test symbols, so its target allows 100 errors.
+TEST(UplinkScheduler, HoldsTheTargetOfShortVisitsThatNeedAHighMargin) {
+    const air::FrameFormat format(1.92e6);
+    bs::UplinkScheduler scheduler(format, {}, 1);
+    waveform::UplinkGrant grant;
+    grant.coding.sep = 1e-3F;
+    const auto errors_of_visit = [&] {
+        bs::Roster roster({});
+        const std::vector sessions{roster.admit({1, "", true, nullptr})};
+        bs::UplinkControl& uplink = sessions[0]->uplink;
+        double errors = 0;
+        for (int epoch = 0; epoch < 1000; ++epoch) {
+            scheduler.plan(4 * epoch, sessions, 0);
+            const auto before = static_cast<int>(errors);
+            errors += 0.1 * std::exp((6 - uplink.margin_db()) / 2);
+            uplink.observe(grant, waveform::UplinkMeasurement{10},
+                           {100, static_cast<int>(errors) - before});
+        }
+        return errors;
+    };
+    EXPECT_GT(errors_of_visit(), 110);  // nobody has gone before the first
+    for (int visit = 0; visit < 5; ++visit) {
+        EXPECT_NEAR(errors_of_visit(), 95, 8);
+    }
+}
+
 TEST(Ladder, ClimbsWithTheSnrAndSkipsARungThatCostsMoreThanAFasterOne) {
     const bs::Ladder ladder(dsp::Modulation::qam64);
     double last = 0;
