@@ -1,3 +1,6 @@
+#include <algorithm>
+#include <functional>
+
 #include "deploy/cli/files.hpp"
 #include "deploy/cli/report.hpp"
 #include "deploy/cli/soak/reports.hpp"
@@ -44,9 +47,8 @@ Record play(const Scenario& scenario, const std::filesystem::path& folder,
     try {
         loop.run();
         run.reset();
-        for (auto service = rig.services().rbegin(); service != rig.services().rend(); ++service) {
-            service->stop();
-        }
+        // The base station is first, and stops last.
+        std::for_each(rig.services().rbegin(), rig.services().rend(), std::mem_fn(&Service::stop));
         record.ending = is_over ? "" : fmt::format("interrupted at {:.1f} s", record.seconds);
     } catch (const std::runtime_error& error) {
         record.ending = fmt::format("at {:.1f} s: {}", record.seconds, error.what());
