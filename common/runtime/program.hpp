@@ -6,6 +6,7 @@
 #include "runtime/configuration.hpp"
 #include "runtime/event_loop.hpp"
 #include "runtime/log.hpp"
+#include "runtime/real_time.hpp"
 
 // What the programs' main() functions share.
 namespace chipcell::runtime {
@@ -51,6 +52,7 @@ int run_daemon(int argc, const char* const* argv, std::string_view program) noex
         config.real_time.apply();
         EventLoop loop;
         const Daemon daemon(config, loop);
+        loop.every(std::chrono::seconds(2), return_free_memory);
         tell_service_manager("READY=1");
         loop.run();
         tell_service_manager("STOPPING=1");

@@ -83,6 +83,10 @@ std::vector<int> RealTime::core_list() const {
     return list;
 }
 
+void return_free_memory() noexcept {
+    malloc_trim(0);
+}
+
 void RealTime::apply() const {
     const std::vector<int> wanted_cores = core_list();
     // glibc would raise this once a large block is freed. The buffers of terminals that come and go

@@ -25,6 +25,11 @@ struct RealTime {
 
 bool may_take_priority(int priority);
 
+/// Gives the heaps' free pages back to the kernel. glibc keeps several heaps, and each would stay
+/// at its own peak, so a daemon would grow with every burst of reconnections. This locks the heaps,
+/// which the signal path never uses.
+void return_free_memory() noexcept;
+
 /// Names the calling thread, flushes subnormals, and gives it the priority and the next of the
 /// cores.
 void become_signal_thread(std::string_view name) noexcept;
