@@ -112,10 +112,22 @@ struct EmulatorTest : testing::Test {
         return kept;
     }
 
+    /// Until a radio reads, nothing holds the clock. If it has passed `time` by then, as on a busy
+    /// machine, this starts again with a new air.
+    Radio open_in_time(int node) {
+        for (int tries = 0; tries < 20; ++tries, air.reset()) {
+            Radio radio = open(node);
+            if (time == 0 || air->now() < time - 20 * ms) {
+                return radio;
+            }
+        }
+        throw std::runtime_error("no radio opened in time");
+    }
+
     /// Sends a burst down at `time`, or soon if that is 0, and returns what terminal 1 hears
     /// meanwhile.
     Samples send_down(const Samples& burst, int piece = ms) {
-        Radio bs = open(base_station);
+        Radio bs = open_in_time(base_station);
         Radio terminal = open(1);
         if (time == 0) {
             time = air->now() + 6 * ms;
