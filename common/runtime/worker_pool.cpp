@@ -54,6 +54,8 @@ WorkerPool::WorkerPool(int workers, std::string_view name, std::chrono::microsec
         for (int worker = 1; worker < workers; ++worker) {
             helpers_.emplace_back([this, worker, label = fmt::format("{}-{}", name, worker)] {
                 become_signal_thread(label);
+                ++started_.value;
+                started_.wake(1);
                 while (unclaimed_.value >= 0) {
                     take_tasks(worker);
                     unclaimed_.wait_while(0);
@@ -63,6 +65,9 @@ WorkerPool::WorkerPool(int workers, std::string_view name, std::chrono::microsec
     } catch (...) {
         dismiss_helpers();
         throw;
+    }
+    for (int started = 0; started < workers - 1; started = started_.value) {
+        started_.wait_while(started);
     }
 }
 

@@ -21,6 +21,7 @@ public:
     static constexpr int max_workers = 256;
 
     /// Helper threads are called `name`-1, `name`-2 and so on.
+    /// Returns once they have started, so that no run meets one that is still setting itself up.
     /// While runs take less than `least_shared`, the caller does them alone.
     explicit WorkerPool(int workers, std::string_view name = "worker",
                         std::chrono::microseconds least_shared = {});
@@ -43,6 +44,7 @@ private:
     int take_tasks(int worker) noexcept;
     void dismiss_helpers() noexcept;
 
+    Futex started_;
     Futex unclaimed_;  ///< Negative once the helpers are dismissed.
     Futex unfinished_;
     TaskView task_{};

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <deque>
+#include <latch>
 #include <thread>
 
 #include "dsp/random.hpp"
@@ -284,16 +285,20 @@ TEST(Arq, RunsBetweenThreeThreadsWithoutAllocating) {
     Bytes block(2000);
     Ack ack;
     EXPECT_FALSE(receiver.make_ack(ack));
+    std::latch started(2);  // A sanitizer allocates as a thread starts.
     std::jthread writer([&] {
+        started.count_down();
         for (std::size_t done = 0; done < input.size(); std::this_thread::yield()) {
             done += sender.write(std::span(input).subspan(done));
         }
     });
     std::jthread reader([&] {
+        started.count_down();
         for (std::size_t done = 0; done < output.size(); std::this_thread::yield()) {
             done += receiver.read(std::span(output).subspan(done));
         }
     });
+    started.wait();
     const test::AllocationCounter allocations;
     for (std::uint32_t frame = 0; sender.acknowledged() < input.size(); ++frame) {
         for_each_slot(std::span(block), 48, [&](auto slot) { sender.fill(slot, frame); });

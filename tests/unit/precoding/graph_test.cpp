@@ -241,12 +241,6 @@ TEST(GraphSolver, GivesTheSameChipsOnAnyNumberOfWorkersWithoutAllocating) {
         runtime::WorkerPool pool(workers);
         GraphSolver solver(problem.streams(), problem.chips, &pool);
         std::ranges::fill(batch.chips, Complex{});
-        std::atomic<int> started = 0;  // A helper allocates as it starts.
-        pool.for_each(workers, [&](int, int) {
-            for (++started; started < workers;) {
-                std::this_thread::yield();
-            }
-        });
 
         const AllocationCounter allocations;
         const auto refused = solver.prepare(problem.channel, batch.scales);
