@@ -1,5 +1,6 @@
 add_library(chipcell_system_support OBJECT harness.cpp)
 target_link_libraries(chipcell_system_support PUBLIC chipcell_cli GTest::gmock)
+target_compile_definitions(chipcell_system_support PRIVATE CHIPCELL_TEST_TIMEOUT=${patience})
 chipcell_control_plane(chipcell_system_support)
 
 chipcell_test(system

@@ -1,4 +1,6 @@
 // The daemons against awkward drivers. Each fault here is one that users of other stacks have met.
+#include <dlfcn.h>
+
 #include <csignal>
 #include <nlohmann/json.hpp>
 
@@ -284,13 +286,24 @@ TEST_F(Radios, DoctorGivesEachProblemARemedy) {
     }
 }
 
+/// The environment in which another project's program can load our emulator.
+Arguments module_environment(const std::filesystem::path& soapy_root) {
+    Arguments variables{"SOAPY_SDR_ROOT=" + soapy_root.string(),
+                        "SOAPY_SDR_PLUGIN_PATH=" +
+                            (program("chipcell").parent_path() / "../lib/chipcell").string()};
+    // A module built with AddressSanitizer needs the whole process to use its allocator.
+    if (Dl_info asan{}; dladdr(dlsym(RTLD_DEFAULT, "__asan_init"), &asan) != 0) {
+        variables.push_back(std::string("LD_PRELOAD=") + asan.dli_fname + " libstdc++.so.6");
+        variables.emplace_back("ASAN_OPTIONS=detect_leaks=0");
+    }
+    return variables;
+}
+
 TEST_F(Radios, SoapysOwnToolsDescribeTheEmulatorAndReceiveTheCell) {
     start_base_station();
+    const Arguments environment = module_environment(folder);
     const auto output_of = [&](Arguments command) {
-        command.insert(command.begin(),
-                       {"SOAPY_SDR_ROOT=" + folder.string(),
-                        "SOAPY_SDR_PLUGIN_PATH=" +
-                            (program("chipcell").parent_path() / "../lib/chipcell").string()});
+        command.insert(command.begin(), environment.begin(), environment.end());
         EXPECT_EQ(cli::Process("env", command, {write("out", ""), {}}).wait(60s), 0);
         return read_file(folder / "out");
     };

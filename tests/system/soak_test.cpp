@@ -26,7 +26,14 @@ protected:
     }
 
     nlohmann::json expect_pass(const std::string& name) const {
-        const Outcome outcome = run("chipcell", arguments(shipped(name)));
+#ifdef __SANITIZE_ADDRESS__
+        // ASan holds freed blocks back, so a daemon's size says nothing. It finds leaks by itself.
+        const std::string scenario =
+            write(name + ".toml", "limits.memory_growth_mib = 1e6\n" + read_file(shipped(name)));
+#else
+        const std::string scenario = shipped(name);
+#endif
+        const Outcome outcome = run("chipcell", arguments(scenario));
         auto report = nlohmann::json::parse(outcome.out);
         EXPECT_EQ(outcome.status, 0) << report["checks"].dump(1);
         EXPECT_EQ(report["bytes_corrupt"], 0);
