@@ -1,6 +1,7 @@
 #include "sim/precoding_slot.hpp"
 
 #include <bit>
+#include <cmath>
 
 #include "channel/profile.hpp"
 #include "dsp/kernels.hpp"
@@ -72,7 +73,8 @@ void Slot::draw_user(int user, dsp::Random& random, dsp::Random& imperfections) 
     Gains now = draw_fading(random);
     Gains& known = known_[user] = now;
     if (knowledge == Knowledge::despread || knowledge == Knowledge::realigned) {
-        const auto kept = static_cast<float>(std::cyl_bessel_j(0, two_pi * settings_.age));
+        // Not std::cyl_bessel_j: it calls lgamma, which writes to a global.
+        const auto kept = static_cast<float>(::j0(two_pi * settings_.age));
         known = quantise(now);
         dsp::scale(now, kept, now);
         dsp::accumulate(draw_fading(imperfections), std::sqrt(1 - kept * kept), now);
