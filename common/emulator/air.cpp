@@ -7,8 +7,8 @@
 
 namespace chipcell::emulator {
 
-Air::Air(const std::string& name, const AirConfig& config)
-    : air_(name, config, SharedAir::Mode::create) {}
+Air::Air(const std::string& name, const AirSetup& setup)
+    : air_(name, setup, SharedAir::Mode::create) {}
 
 Air::Air(const std::string& name) : air_(name, {}, SharedAir::Mode::join) {}
 
@@ -80,6 +80,21 @@ void Air::change_links(int first, int last, const LinkChange& change) {
     }
     for (int terminal = first; terminal <= last; ++terminal) {
         terminal_state(terminal).link.store(links[terminal - first]);
+    }
+}
+
+channel::Interference Air::interference(int node) const {
+    return air_.annex().interference.at(node).load().get();
+}
+
+void Air::change_interference(int first, int last, const InterferenceChange& change) {
+    std::vector<channel::Interference> changed;
+    for (int node = first; node <= last; ++node) {
+        change(changed.emplace_back(interference(node)));
+        check(changed.back(), config().sample_rate);
+    }
+    for (int node = first; node <= last; ++node) {
+        air_.annex().interference[node].store(Defaulted(changed[node - first]));
     }
 }
 

@@ -12,10 +12,11 @@ namespace chipcell::emulator {
 class Air {
 public:
     using LinkChange = std::function<void(LinkConfig&)>;
+    using InterferenceChange = std::function<void(channel::Interference&)>;
 
     /// Throws std::invalid_argument for a bad name or setting, and std::runtime_error if an air of
     /// that name is in use.
-    Air(const std::string& name, const AirConfig& config);
+    Air(const std::string& name, const AirSetup& setup);
 
     /// Controls an air that others have made, and leaves it to them. Throws if none is running.
     explicit Air(const std::string& name);
@@ -44,6 +45,12 @@ public:
     /// std::invalid_argument and changes no link.
     void change_link(int terminal, const LinkChange& change);
     void change_all_links(const LinkChange& change);
+
+    /// At a node's receiver.
+    channel::Interference interference(int node) const;
+
+    /// For the nodes `first` to `last`, and otherwise like change_link().
+    void change_interference(int first, int last, const InterferenceChange& change);
 
 private:
     NodeState& terminal_state(int terminal) const;

@@ -69,7 +69,8 @@ struct alignas(64) NodeState {
 };
 
 struct AirState {
-    /// Raise it with any change to this file or to SampleRing's layout.
+    /// Raise it with any change to these bytes or to SampleRing's layout. That shuts released
+    /// programs out, so prefer to add to AirAnnex.
     static constexpr std::uint64_t current_layout = 4;
 
     std::uint64_t layout = current_layout;
@@ -84,6 +85,30 @@ struct AirState {
     std::atomic<int> slowest = 0;       ///< The reader last seen furthest behind.
 
     std::array<NodeState, max_terminals + 1> nodes;
+};
+
+/// A value that reads as its default while its bytes are all zero.
+template <typename Value>
+class Defaulted {
+public:
+    Defaulted() = default;
+    explicit Defaulted(const Value& value) : is_set_(true), value_(value) {}
+
+    Value get() const noexcept { return is_set_ ? value_ : Value{}; }
+
+private:
+    bool is_set_ = false;
+    Value value_{};
+};
+
+/// What has been added since release 0.1.0. It lies behind the AirState, where that release leaves
+/// zeros and never looks, so zeros must mean that a feature is off.
+struct AirAnnex {
+    static constexpr std::size_t offset = 1 << 19;
+
+    Defaulted<AirExtras> extras;  ///< As the air started.
+    /// At each node's receiver.
+    std::array<Published<Defaulted<channel::Interference>>, max_terminals + 1> interference;
 };
 
 static_assert(std::atomic<Ticks>::is_always_lock_free && std::atomic<double>::is_always_lock_free);

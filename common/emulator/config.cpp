@@ -16,11 +16,13 @@ struct Range {
     std::string_view key;
     double low;
     double high;
+    bool may_be_off = false;
 
     void check(double value) const {
         if (!(value >= low && value <= high)) {
-            throw std::invalid_argument(
-                fmt::format("{} = {} is out of range; use {} to {}", key, value, low, high));
+            throw std::invalid_argument(fmt::format("{} = {} is out of range; use {} to {}{}", key,
+                                                    value, low, high,
+                                                    may_be_off ? ", or off" : ""));
         }
     }
 };
@@ -28,8 +30,11 @@ struct Range {
 constexpr Range doppler{"doppler_hz", 0, 1000};
 constexpr Range path_loss{"path_loss_db", -100, 300};
 constexpr Range delay{"delay_us", 0, 2000};
+constexpr Range fast_doppler{"fast_doppler_hz", doppler.low, doppler.high};
+constexpr Range fast_terminals{"fast_terminals", 0, max_terminals};
 
 constexpr double none_db = channel::FrontEnd::none_db;
+constexpr double off_dbfs = channel::Interference::off_dbfs;
 
 struct Option {
     Range range;
@@ -58,8 +63,25 @@ std::vector<Option> options_of(LinkConfig& link) {
     return {{doppler, &link.doppler_hz}, {path_loss, &link.path_loss_db}, {delay, &link.delay_us}};
 }
 
-dsp::Number parse_number(std::string_view key, std::string_view text) {
-    std::string cause;
+std::vector<Option> options_of(channel::Interference& interference) {
+    constexpr double widest_hz = channel::max_sample_rate / 2;
+    return {{{"tone_dbfs", off_dbfs, 20, true}, &interference.tone_dbfs},
+            {{"tone_hz", -widest_hz, widest_hz}, &interference.tone_hz},
+            {{"burst_dbfs", off_dbfs, 20, true}, &interference.burst_dbfs},
+            {{"burst_ms", 0.01, 60000}, &interference.burst_ms},
+            {{"burst_period_ms", 0.01, 60000}, &interference.burst_period_ms}};
+}
+
+std::vector<Option> joined(std::vector<Option> first, const std::vector<Option>& second) {
+    first.insert(first.end(), second.begin(), second.end());
+    return first;
+}
+
+dsp::Number parse_number(std::string_view key, std::string_view text, bool may_be_off = false) {
+    if (may_be_off && dsp::spells(text, "off")) {
+        return dsp::Number(off_dbfs);
+    }
+    std::string cause = may_be_off ? ", nor off" : "";
     try {
         if (const auto number = dsp::read_number(text, dsp::unit_of(key))) {
             return *number;
@@ -93,7 +115,7 @@ void set_number(const std::vector<Option>& options, std::string_view key, std::s
                 std::string known) {
     for (const Option& option : options) {
         if (option.range.key == key) {
-            const double number = parse_number(key, text).real;
+            const double number = parse_number(key, text, option.range.may_be_off).real;
             option.range.check(number);
             *option.value = number;
             return;
@@ -105,6 +127,19 @@ void set_number(const std::vector<Option>& options, std::string_view key, std::s
 
 }  // namespace
 
+std::string describe(const channel::Interference& interference) {
+    std::vector<std::string> parts;
+    if (interference.has_tone()) {
+        parts.push_back(fmt::format("tone {:g} dBFS at {:g} kHz", interference.tone_dbfs,
+                                    interference.tone_hz / 1e3));
+    }
+    if (interference.has_bursts()) {
+        parts.push_back(fmt::format("bursts {:g} dBFS for {:g} ms in {:g}", interference.burst_dbfs,
+                                    interference.burst_ms, interference.burst_period_ms));
+    }
+    return fmt::format("{}", fmt::join(parts, ", "));
+}
+
 void check(const AirConfig& config) {
     AirConfig copy = config;
     for (const Option& option : options_of(copy)) {
@@ -114,6 +149,34 @@ void check(const AirConfig& config) {
         config.path_loss_db + config.path_loss_spread_db);
     Range{"delay_us + delay_spread_us", delay.low, delay.high}.check(config.delay_us +
                                                                      config.delay_spread_us);
+}
+
+void check(const AirSetup& setup) {
+    check(static_cast<const AirConfig&>(setup));
+    check(setup.extras.interference, setup.sample_rate);
+    fast_terminals.check(setup.extras.fast_terminals);
+    fast_doppler.check(setup.extras.fast_doppler_hz);
+}
+
+void check(const channel::Interference& interference, double sample_rate) {
+    // At the lowest rates the default frequency is outside the band, which harms nobody until the
+    // tone is on.
+    if ((interference.has_tone() || interference.tone_hz != channel::Interference{}.tone_hz) &&
+        std::abs(interference.tone_hz) > sample_rate / 2) {
+        throw std::invalid_argument(
+            fmt::format("tone_hz = {0} is outside the band; at {1} samples/s, use -{2} to {2}",
+                        interference.tone_hz, sample_rate, sample_rate / 2));
+    }
+    channel::Interference copy = interference;
+    for (const Option& option : options_of(copy)) {
+        option.range.check(*option.value);
+    }
+    if (interference.burst_ms > interference.burst_period_ms) {
+        throw std::invalid_argument(
+            fmt::format("burst_ms = {} is longer than burst_period_ms = {}; shorten the bursts, or "
+                        "lengthen their period",
+                        interference.burst_ms, interference.burst_period_ms));
+    }
 }
 
 void check(const LinkConfig& link) {
@@ -134,7 +197,9 @@ void check_air_name(std::string_view name) {
     }
 }
 
-void set_option(AirConfig& config, std::string_view key, std::string_view value) {
+void set_option(AirSetup& setup, std::string_view key, std::string_view value) {
+    AirConfig& config = setup;
+    AirExtras& extras = setup.extras;
     if (key == "clock") {
         config.clock = parse_name<Clock>(key, value, clock_names);
     } else if (key == "channel") {
@@ -146,9 +211,21 @@ void set_option(AirConfig& config, std::string_view key, std::string_view value)
             channel::front_ends[parse_name<int>(key, value, channel::front_end_names)];
     } else if (key == "bs_profile" || key == "terminal_profile") {
         (key == "bs_profile" ? config.bs_profile : config.terminal_profile) = parse_profile(value);
+    } else if (key == "interference_at") {
+        extras.interference_at = parse_name<Receivers>(key, value, receivers_names);
+    } else if (key == fast_terminals.key) {
+        const dsp::Number count = parse_number(key, value);
+        fast_terminals.check(count.real);
+        if (!count.natural) {
+            throw std::invalid_argument(fmt::format("{} = {} is not a whole number", key, value));
+        }
+        extras.fast_terminals = static_cast<int>(*count.natural);
     } else {
-        set_number(options_of(config), key, value,
-                   "clock, channel, seed, front_end, bs_profile, terminal_profile");
+        auto options = joined(options_of(config), options_of(extras.interference));
+        options.push_back({fast_doppler, &extras.fast_doppler_hz});
+        set_number(options, key, value,
+                   "clock, channel, seed, front_end, bs_profile, terminal_profile, "
+                   "interference_at, fast_terminals");
     }
 }
 
@@ -158,6 +235,21 @@ void set_option(LinkConfig& link, std::string_view key, std::string_view value) 
     } else {
         set_number(options_of(link), key, value, "channel");
     }
+}
+
+void set_option(LinkConfig& link, channel::Interference& interference, std::string_view key,
+                std::string_view value) {
+    if (key == "channel") {
+        set_option(link, key, value);
+    } else {
+        set_number(joined(options_of(link), options_of(interference)), key, value, "channel");
+    }
+}
+
+bool is_interference_key(std::string_view key) {
+    channel::Interference any;
+    return std::ranges::any_of(options_of(any),
+                               [&](const Option& option) { return option.range.key == key; });
 }
 
 Profile parse_profile(std::string_view text) {

@@ -6,6 +6,7 @@
 #include <string_view>
 
 #include "channel/front_end.hpp"
+#include "channel/interference.hpp"
 #include "channel/profile.hpp"
 #include "emulator/faults.hpp"
 #include "emulator/profiles.hpp"
@@ -33,6 +34,7 @@ struct LinkConfig {
 };
 
 /// An air as it starts. Each terminal draws its own share of the spreads from the seed.
+/// Released programs share it byte for byte, so new settings go into AirExtras.
 struct AirConfig {
     Clock clock = Clock::realtime;
     double sample_rate = 1.92e6;
@@ -57,19 +59,60 @@ struct AirConfig {
     bool operator==(const AirConfig&) const = default;
 };
 
+enum class Receivers : std::uint8_t { all, terminals, bs };
+inline constexpr std::array<std::string_view, 3> receivers_names{"all", "terminals", "bs"};
+
+/// The settings of an air that release 0.1.0 does not know.
+struct AirExtras {
+    channel::Interference interference{};
+    Receivers interference_at = Receivers::all;
+    int fast_terminals = 0;  ///< Terminals 1 to this start with the Doppler below.
+    double fast_doppler_hz = 70;
+
+    /// What a node's receiver starts with.
+    channel::Interference interference_of(int node) const {
+        const Receivers spared = node == base_station ? Receivers::terminals : Receivers::bs;
+        return interference_at == spared ? channel::Interference{} : interference;
+    }
+
+    bool operator==(const AirExtras&) const = default;
+};
+
+/// All the settings of an air.
+struct AirSetup : AirConfig {
+    AirSetup() = default;
+    // NOLINTNEXTLINE(*-explicit-*): an AirConfig is a whole set-up, with no extras.
+    AirSetup(const AirConfig& config, const AirExtras& more = {})
+        : AirConfig(config), extras(more) {}
+
+    bool operator==(const AirSetup&) const = default;
+
+    AirExtras extras;
+};
+
 inline std::string name_of_node(int node) {
     return node == base_station ? "bs" : std::to_string(node);
 }
 
+/// For people: "tone -50 dBFS at 203 kHz". Empty if all is off.
+std::string describe(const channel::Interference& interference);
+
 // All of these throw std::invalid_argument, naming the value and what is allowed.
 
 void check(const AirConfig& config);
+void check(const AirSetup& setup);
 void check(const LinkConfig& link);
+void check(const channel::Interference& interference, double sample_rate);
 void check_air_name(std::string_view name);
 
 /// Sets the member called `key` from text, as in a device argument.
-void set_option(AirConfig& config, std::string_view key, std::string_view value);
+void set_option(AirSetup& setup, std::string_view key, std::string_view value);
 void set_option(LinkConfig& link, std::string_view key, std::string_view value);
+/// The same, for whichever of the two has that member.
+void set_option(LinkConfig& link, channel::Interference& interference, std::string_view key,
+                std::string_view value);
+/// Whether `key` is a member of channel::Interference.
+bool is_interference_key(std::string_view key);
 
 Profile parse_profile(std::string_view text);
 Fault parse_fault(std::string_view text);

@@ -28,7 +28,7 @@ constexpr double default_frequency_hz = 915e6;
 constexpr double rate_rounding = 100 / 13.0 / 7.68;
 
 /// `config` with the arguments that describe an air applied to it.
-AirConfig with_arguments(AirConfig config, const Kwargs& arguments) {
+AirSetup with_arguments(AirSetup config, const Kwargs& arguments) {
     static const std::set<std::string> others{"driver",  "label", "air",       "node",
                                               "profile", "fault", "front_end", "loop_loss_db"};
     if (arguments.contains("front_end")) {  // first, since other arguments refine it
@@ -85,8 +85,9 @@ public:
           node_(air_, parse_node(arguments.at("node")), profile_),
           rate_(air_.config().sample_rate),
           unplugging_(node_, Fault::unplugged) {
-        const AirConfig wanted = with_arguments(air_.config(), arguments);
+        const AirSetup wanted = with_arguments(air_.setup(), arguments);
         check_rate(wanted.sample_rate);
+        check(wanted.extras.interference, rate_);
         air_.claim(node_.number);
         node_.state.profile = profile_;
         if (arguments.contains("fault")) {
@@ -101,7 +102,7 @@ public:
         if (node_.has(Fault::unplugged)) {
             throw std::runtime_error("the device is unplugged");
         }
-        if (wanted != air_.config()) {
+        if (wanted != air_.setup()) {
             SoapySDR::log(
                 SOAPY_SDR_WARNING,
                 fmt::format("air \"{}\" exists with other settings, and keeps them", air_.name()));

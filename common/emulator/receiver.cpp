@@ -14,7 +14,7 @@ namespace {
 
 using channel::Propagation;
 
-enum class Draw { fading, noise };
+enum class Draw { fading, noise, tone, bursts };
 
 /// Air time must be this far past a sample before it is made: interpolation looks ahead, and
 /// converting between clocks rounds.
@@ -144,11 +144,29 @@ void Receiver::render(int antenna, std::span<Complex> out, const Tuning& tuning)
         state_.tx_frequency_hz == tuning.frequency_hz) {
         add_loop(out);
     }
+    add_interference(antenna, out);
     if (tuning.gain != 1) {
         dsp::scale(out, tuning.gain, out);
     }
     mixer_.apply(out, rendered_until_, antenna, tuning.lo_offset_hz);
     channel::convert(out, bits_);
+}
+
+void Receiver::add_interference(int antenna, std::span<Complex> sum) noexcept {
+    const AirConfig& config = air_.config();
+    const channel::Interference interference = air_.annex().interference[node_].load().get();
+    if (interference.has_tone()) {
+        auto random = dsp::Random::keyed(config.seed, Draw::tone, key_of(node_, antenna));
+        channel::add_tone(interference, config.sample_rate, random.next(), rendered_until_, window_,
+                          sum);
+    }
+    if (interference.has_bursts()) {
+        // In air time, so that a burst hits all receivers at once, as one stranger's would.
+        auto random =
+            dsp::Random::keyed(config.seed, Draw::bursts, key_of(node_, antenna), rendered_until_);
+        channel::add_bursts(interference, config.sample_rate, random.next(),
+                            state_.clock.to_air(rendered_until_), window_, sum);
+    }
 }
 
 void Receiver::add_loop(std::span<Complex> sum) noexcept {

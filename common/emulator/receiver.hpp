@@ -9,9 +9,9 @@
 
 namespace chipcell::emulator {
 
-/// What one node hears: the other ends of its links through their channels, and noise. Samples
-/// are made a millisecond at a time on a fixed grid of the node's clock, so they do not depend on
-/// how reads are split. Allocates only when constructed.
+/// What one node hears: the other ends of its links through their channels, noise and interference.
+/// Samples are made a millisecond at a time on a fixed grid of the node's clock, so they do not
+/// depend on how reads are split. Allocates only when constructed.
 class Receiver {
 public:
     struct Result {
@@ -39,6 +39,7 @@ private:
     bool has_overflowed(Ticks now) const noexcept;
     void render(int antenna, std::span<Complex> out, const Tuning& tuning) noexcept;
     void add_source(int sender, int antenna, std::span<Complex> sum, double frequency_hz) noexcept;
+    void add_interference(int antenna, std::span<Complex> sum) noexcept;
     void add_loop(std::span<Complex> sum) noexcept;
 
     const SharedAir& air_;
@@ -53,7 +54,7 @@ private:
     float noise_power_;
     channel::Mixer mixer_;
     int bits_;
-    AlignedVector<Complex> window_;   ///< A sender's samples, when its ring has them in pieces.
+    AlignedVector<Complex> window_;  ///< Interference, or a sender's samples if they are in pieces.
     AlignedVector<Complex> partial_;  ///< A millisecond for each antenna.
     Ticks unread_ = 0;                ///< At the end of each of those, left by a short read.
     Ticks rendered_until_ = 0;        ///< On the node's clock.

@@ -27,7 +27,8 @@ constexpr int first_node_lock = 2;
 constexpr const char* file_prefix = "chipcell-air-";
 
 constexpr std::size_t state_bytes = 1 << 20;
-static_assert(sizeof(AirState) <= state_bytes);
+static_assert(sizeof(AirState) <= AirAnnex::offset);
+static_assert(AirAnnex::offset + sizeof(AirAnnex) <= state_bytes);
 
 constexpr int first_ring_of(int node) {
     return node == base_station ? 0 : max_antennas + node - 1;
@@ -39,10 +40,11 @@ int millisecond_of(const AirConfig& config) {
 
 }  // namespace
 
-SharedAir::SharedAir(const std::string& name, const AirConfig& config, Mode mode)
+SharedAir::SharedAir(const std::string& name, const AirSetup& setup, Mode mode)
     : name_(name), is_owner_(mode == Mode::create) {
     check_air_name(name);
-    check(config);
+    // Whether a tone fits the band can be said only once it is known whose sample rate holds.
+    check(static_cast<const AirConfig&>(setup));
     do {  // The last member may remove the file while we wait at its door.
         file_.emplace(file_prefix + name);
         if (!lock_door()) {
@@ -50,7 +52,7 @@ SharedAir::SharedAir(const std::string& name, const AirConfig& config, Mode mode
                 "air \"{}\" is locked by a process that has stopped; resume or end it", name));
         }
     } while (!file_->is_named());
-    enter(config, mode);
+    enter(setup, mode);
     file_->unlock(door);
 }
 
@@ -85,14 +87,14 @@ bool SharedAir::lock_door() noexcept {
     return true;
 }
 
-void SharedAir::enter(const AirConfig& config, Mode mode) {
+void SharedAir::enter(const AirSetup& setup, Mode mode) {
     mapping_ = file_->map(0, state_bytes);
     if (!file_->is_locked_by_another(membership)) {
         try {
             if (mode == Mode::join) {
                 throw std::runtime_error(fmt::format("no air \"{}\" is running", name_));
             }
-            initialise(config);
+            initialise(setup);
         } catch (...) {
             file_->remove_name();
             throw;
@@ -107,7 +109,10 @@ void SharedAir::enter(const AirConfig& config, Mode mode) {
     file_->lock_shared(membership);
 }
 
-void SharedAir::initialise(const AirConfig& config) {
+void SharedAir::initialise(const AirSetup& setup) {
+    check(setup);
+    const AirConfig& config = setup;
+    const AirExtras& extras = setup.extras;
     file_->reset(state_bytes + first_ring_of(max_terminals + 1) *
                                    SampleRing::bytes_for(millisecond_of(config), config.clock));
     file_->reserve(0, state_bytes);
@@ -117,9 +122,16 @@ void SharedAir::initialise(const AirConfig& config) {
         auto random = dsp::Random::keyed(config.seed, terminal);
         NodeState& node = air.nodes[terminal];
         node.clock = {random.below(1 << 30), (2 * random.uniform() - 1) * config.ppm * 1e-6};
-        node.link.store({{config.channel, config.doppler_hz,
-                          config.path_loss_db + random.uniform() * config.path_loss_spread_db,
-                          config.delay_us + random.uniform() * config.delay_spread_us}});
+        node.link.store(
+            {{config.channel,
+              terminal <= extras.fast_terminals ? extras.fast_doppler_hz : config.doppler_hz,
+              config.path_loss_db + random.uniform() * config.path_loss_spread_db,
+              config.delay_us + random.uniform() * config.delay_spread_us}});
+    }
+    AirAnnex& added = *new (&annex()) AirAnnex;
+    added.extras = Defaulted(extras);
+    for (int node = 0; node <= max_terminals; ++node) {
+        added.interference[node].store(Defaulted(extras.interference_of(node)));
     }
     air.created_ns = std::chrono::steady_clock::now().time_since_epoch() / 1ns;
 }

@@ -9,14 +9,15 @@
 
 namespace chipcell::emulator {
 
-/// One membership of a named air: a file that holds an AirState and then each antenna's SampleRing.
-/// A file with no live member counts as absent, and the last member to leave removes it.
+/// One membership of a named air: a file that holds an AirState, an AirAnnex and then each
+/// antenna's SampleRing. A file with no live member counts as absent, and the last member to leave
+/// removes it.
 class SharedAir {
 public:
     enum class Mode { create, join, join_or_create };
 
-    /// `config` is used only if the air is absent.
-    SharedAir(const std::string& name, const AirConfig& config, Mode mode);
+    /// `setup` is used only if the air is absent.
+    SharedAir(const std::string& name, const AirSetup& setup, Mode mode);
     ~SharedAir();
 
     /// This user's airs, live or left behind.
@@ -25,6 +26,11 @@ public:
     const std::string& name() const noexcept { return name_; }
     AirState& state() const noexcept { return *reinterpret_cast<AirState*>(mapping_.get()); }
     const AirConfig& config() const noexcept { return state().config; }
+    AirAnnex& annex() const noexcept {
+        return *reinterpret_cast<AirAnnex*>(mapping_.get() + AirAnnex::offset);
+    }
+    /// As the air started.
+    AirSetup setup() const noexcept { return {config(), annex().extras.get()}; }
 
     /// Samples in a millisecond, which is the MTU and the size of a ring's page.
     int millisecond() const noexcept { return millisecond_; }
@@ -44,8 +50,8 @@ public:
 
 private:
     bool lock_door() noexcept;
-    void enter(const AirConfig& config, Mode mode);
-    void initialise(const AirConfig& config);
+    void enter(const AirSetup& setup, Mode mode);
+    void initialise(const AirSetup& setup);
 
     std::string name_;
     bool is_owner_;

@@ -92,8 +92,8 @@ void CellSettings::complete() {
     }
 }
 
-emulator::AirConfig CellSettings::air() const {
-    emulator::AirConfig config = air_;
+emulator::AirSetup CellSettings::air() const {
+    emulator::AirSetup config = air_;
     config.sample_rate = bs_.radio.sample_rate;
     try {
         emulator::check(config);

@@ -30,7 +30,7 @@ public:
 
     const bs::Config& base_station() const { return bs_; }
     const ms::Config& host() const { return ms_; }
-    emulator::AirConfig air() const;
+    emulator::AirSetup air() const;
     const std::string& air_name() const { return air_name_; }
 
     const std::vector<std::string>& base_station_arguments() const { return bs_arguments_; }
@@ -40,7 +40,7 @@ private:
     std::string air_name_;
     bs::Config bs_;
     ms::Config ms_;
-    emulator::AirConfig air_;
+    emulator::AirSetup air_;
     runtime::Settings bs_settings_;
     runtime::Settings ms_settings_;
     std::vector<std::string> bs_arguments_;

@@ -20,8 +20,11 @@ struct AirOptions {
         command.text("--node", "NODE", node, "The radio to change: bs, or a terminal's number")
             .by_default("all terminals");
         command
-            .texts("--set", "KEY=VALUE", assignments,
-                   "Change the channel, doppler_hz, path_loss_db or delay_us of the node's link")
+            .texts(
+                "--set", "KEY=VALUE", assignments,
+                "Change the channel, doppler_hz, path_loss_db or delay_us of the node's link, or "
+                "the tone_dbfs, tone_hz, burst_dbfs, burst_ms or burst_period_ms of the "
+                "interference at its receiver")
             .in_form(Flag::Form::repeated);
         command.text("--fault", "NAME", fault, "Make the node's radio misbehave in this way")
             .allows(emulator::fault_names);
@@ -56,36 +59,57 @@ std::string only_air() {
     return running[0];
 }
 
+/// Changes nothing if any assignment is bad.
+void apply_assignments(Air& air, const std::vector<std::string>& assignments,
+                       std::optional<int> node) {
+    const auto apply = [&](emulator::LinkConfig& link, channel::Interference& interference) {
+        for (const std::string& assignment : assignments) {
+            const auto [key, value] = cell::split_assignment(assignment);
+            emulator::set_option(link, interference, key, value);
+        }
+    };
+    const auto interference_keys = std::ranges::count_if(assignments, [](const std::string& text) {
+        return emulator::is_interference_key(cell::split_assignment(text).first);
+    });
+    // This goes first, since it tries the link's values too, and only its own can clash.
+    if (interference_keys > 0) {
+        air.change_interference(node.value_or(1), node.value_or(emulator::max_terminals),
+                                [&](channel::Interference& interference) {
+                                    emulator::LinkConfig unused;
+                                    apply(unused, interference);
+                                });
+    }
+    if (interference_keys < std::ssize(assignments)) {
+        const auto change = [&](emulator::LinkConfig& link) {
+            channel::Interference unused;
+            apply(link, unused);
+        };
+        !node || *node == emulator::base_station ? air.change_all_links(change)
+                                                 : air.change_link(*node, change);
+    }
+}
+
 void change_air(Air& air, const AirOptions& options) {
     const auto fault =
         options.fault.empty() ? emulator::Fault{} : emulator::parse_fault(options.fault);
     std::vector<int> nodes =
         options.node.empty() ? air.live_nodes() : std::vector{emulator::parse_node(options.node)};
-    const auto apply = [&](emulator::LinkConfig& link) {
-        for (const std::string& assignment : options.assignments) {
-            const auto [key, value] = cell::split_assignment(assignment);
-            emulator::set_option(link, key, value);
-        }
-    };
     if (options.node.empty()) {
         std::erase(nodes, emulator::base_station);
     }
-    if (!options.assignments.empty()) {
-        options.node.empty() || nodes[0] == emulator::base_station
-            ? air.change_all_links(apply)
-            : air.change_link(nodes[0], apply);
-    }
+    apply_assignments(air, options.assignments,
+                      options.node.empty() ? std::nullopt : std::optional(nodes[0]));
     for (const int node : options.fault.empty() ? std::vector<int>{} : nodes) {
         air.start_fault(node, fault, options.seconds);
     }
 }
 
 void show_air(const Air& air, const std::string& name, bool json) {
-    constexpr std::string_view row = "{:>5} {:<8} {:<7} {:>10} {:>8} {:>9} {:>7}  {}\n";
+    constexpr std::string_view row = "{:>5} {:<8} {:<7} {:>10} {:>8} {:>9} {:>7}  {:<6}  {}\n";
     const double seconds = static_cast<double>(air.now()) / air.config().sample_rate;
     const std::string clock(emulator::clock_names[static_cast<int>(air.config().clock)]);
     std::string table = fmt::format(row, "node", "profile", "channel", "Doppler Hz", "loss dB",
-                                    "delay µs", "ppm", "faults");
+                                    "delay µs", "ppm", "faults", "interference");
     std::vector<Report> nodes;
     for (const int node : air.live_nodes()) {
         std::string faults;
@@ -94,12 +118,20 @@ void show_air(const Air& air, const std::string& name, bool json) {
                                   emulator::fault_names[static_cast<int>(fault)]);
         }
         const std::string profile(emulator::profile_names[static_cast<int>(air.profile_of(node))]);
-        Report& report = nodes.emplace_back()
-                             .add("node", emulator::name_of_node(node))
-                             .add("profile", profile)
-                             .add("faults", faults);
+        const channel::Interference interference = air.interference(node);
+        const std::string heard = emulator::describe(interference);
+        Report& report =
+            nodes.emplace_back()
+                .add("node", emulator::name_of_node(node))
+                .add("profile", profile)
+                .add("faults", faults)
+                .add("tone_dbfs", interference.has_tone() ? interference.tone_dbfs : NAN)
+                .add("tone_hz", interference.tone_hz)
+                .add("burst_dbfs", interference.has_bursts() ? interference.burst_dbfs : NAN)
+                .add("burst_ms", interference.burst_ms)
+                .add("burst_period_ms", interference.burst_period_ms);
         if (node == emulator::base_station) {
-            table += fmt::format(row, "bs", profile, "", "", "", "", "", faults);
+            table += fmt::format(row, "bs", profile, "", "", "", "", "", faults, heard);
             continue;
         }
         const emulator::LinkConfig link = air.link(node);
@@ -112,7 +144,7 @@ void show_air(const Air& air, const std::string& name, bool json) {
             .add("ppm", ppm);
         table += fmt::format(row, node, profile, channel, figure(link.doppler_hz, ".1f"),
                              figure(link.path_loss_db, ".1f"), figure(link.delay_us, ".1f"),
-                             figure(ppm, "+.2f"), faults);
+                             figure(ppm, "+.2f"), faults, heard);
     }
     if (json) {
         fmt::print("{}\n", Report()
@@ -141,7 +173,8 @@ int AirOptions::run() const {
 }
 
 const Registration<AirOptions> air_command{
-    "air", Topic::emulator, "Show a running emulator, and change its channels and faults"};
+    "air", Topic::emulator,
+    "Show a running emulator, and change its channels, interference and faults"};
 
 }  // namespace
 }  // namespace chipcell::cli::commands

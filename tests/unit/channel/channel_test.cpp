@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "channel/front_end.hpp"
+#include "channel/interference.hpp"
 #include "channel/kernels.hpp"
 #include "channel/propagation.hpp"
 #include "dsp/kernels.hpp"
@@ -19,6 +20,39 @@ constexpr double rate = 1.92e6;
 /// Five standard deviations of a count of rare events.
 void expect_count(double count, double expected) {
     EXPECT_NEAR(count, expected, 5 * std::sqrt(expected));
+}
+
+TEST(Interference, AToneKeepsItsPhaseFromBlockToBlockAfterAYearAtAnyRate) {
+    for (const double sample_rate : {1e5, 1.92e6, 61.44e6}) {
+        const Interference tone{.tone_dbfs = 0, .tone_hz = -41234.5};
+        const auto start = static_cast<Ticks>(365 * 86400 * sample_rate);
+        std::vector<Complex> scratch(1001);
+        std::vector<Complex> sum(3 * 1001);
+        for (int done = 0; done < std::ssize(sum); done += 1001) {
+            add_tone(tone, sample_rate, 7, start + done, scratch,
+                     std::span(sum).subspan(done, 1001));
+        }
+        EXPECT_NEAR(std::abs(sum[0]), 1, 1e-5);
+        for (int i = 0; i < std::ssize(sum); ++i) {
+            ASSERT_LT(std::abs(sum[i] - sum[0] * phasor(two_pi * -41234.5 * i / sample_rate)),
+                      1e-5);
+        }
+    }
+}
+
+TEST(Interference, BurstsKeepTheirDutyWhenTheirTimesAreNotWholeSamples) {
+    // At 100 kS/s, 1.25 samples in every 7.7; and then bursts that fill their period.
+    for (const auto& [burst_ms, expected] : {std::pair{0.0125, 12500}, {0.077, 77000}}) {
+        const Interference bursts{.burst_dbfs = 0, .burst_ms = burst_ms, .burst_period_ms = 0.077};
+        std::vector<Complex> scratch(100);
+        std::vector<Complex> sum(77000);
+        for (int done = 0; done < std::ssize(sum); done += 100) {
+            add_bursts(bursts, 1e5, done, done, scratch, std::span(sum).subspan(done, 100));
+        }
+        // Edges fall on ten fractions of a sample, so rounding leaves up to 0.05 samples a burst.
+        EXPECT_NEAR(std::ssize(sum) - std::ranges::count(sum, Complex{}), expected,
+                    burst_ms == 0.077 ? 0 : 500);
+    }
 }
 
 TEST(Profile, DelaySpreadsAreThePublishedOnes) {

@@ -5,9 +5,11 @@
 
 #include <SoapySDR/Device.hpp>
 #include <csignal>
+#include <cstring>
 #include <filesystem>
 #include <thread>
 
+#include "dsp/fft.hpp"
 #include "dsp/kernels.hpp"
 #include "emulator/air.hpp"
 #include "radio/drivers.hpp"
@@ -75,7 +77,7 @@ struct EmulatorTest : testing::Test {
 
     Radio open(int node) {
         if (!air) {
-            air.emplace(name, config);
+            air.emplace(name, AirSetup(config, extras));
         }
         return Radio({.device = air->device_arguments(node), .transmits = true});
     }
@@ -129,9 +131,24 @@ struct EmulatorTest : testing::Test {
         return capture(terminal, air->clock_of(1).from_air(time), std::ssize(burst), bs, piece);
     }
 
+    /// What a node hears of a silent air, from an air time on.
+    Samples listen(int node, Ticks start, Ticks count, int piece = ms) {
+        Radio radio = open(node);
+        Radio other = open(max_terminals);
+        const NodeClock clock = node == base_station ? NodeClock{} : air->clock_of(node);
+        return capture(radio, clock.from_air(start), count, other, piece);
+    }
+
+    /// The power in the next 20 ms, which is a period of the usual bursts.
+    double power_at(int node) {
+        const Ticks start = (air ? air->now() : 0) + 10 * ms;
+        return to_db(dsp::energy(listen(node, start, 20 * ms)) / (20 * ms));
+    }
+
     std::string name = "test-" + std::to_string(getpid());
     AirConfig config{
         .clock = Clock::lockstep, .channel = channel::Profile::awgn, .ppm = 0, .noise_dbfs = -120};
+    AirExtras extras;
     std::optional<Air> air;
     Ticks time = 0;
     Samples scratch = Samples(ms);
@@ -249,8 +266,135 @@ TEST_F(EmulatorTest, LinksChangeWhileRunning) {
     EXPECT_NEAR(capture(terminal, air->clock_of(1).from_air(time), 1, bs)[0].real(), 1e-3, 1e-5);
 }
 
+TEST_F(EmulatorTest, AToneHasItsFrequencyAndPowerAndNoSidebands) {
+    constexpr int size = 19200;  // 100 Hz a bin
+    extras.interference = {.tone_dbfs = -30, .tone_hz = -203.3e3};
+    const Samples heard = listen(1, 10 * ms + 7, size);
+    const AlignedVector<Complex> samples(heard.begin(), heard.end());
+    AlignedVector<Complex> bins(size);
+    dsp::Fft(size, dsp::Fft::Direction::forward).run(samples, bins);
+    EXPECT_NEAR(to_db(power_of(std::exchange(bins[size - 2033], 0)) / size / size), -30, 0.01);
+    // A jump of the phase between milliseconds would show here, above the noise of -120 dBFS.
+    EXPECT_LT(to_db(dsp::energy(bins) / size / size), -119);
+}
+
+TEST_F(EmulatorTest, BurstsHaveTheirPowerAndHitEveryNodeAtTheSameAirTime) {
+    extras.interference = {.burst_dbfs = -30, .burst_ms = 1.5, .burst_period_ms = 6.25};
+    for (const int node : {base_station, 1}) {
+        air.reset();
+        const Samples heard = listen(node, 25 * ms, 50 * ms);
+        for (Ticks i = 0; i < 50 * ms; ++i) {
+            ASSERT_EQ(power_of(heard[i]) > 2e-11, i % 12000 < 2880) << node << " " << i;
+        }
+        EXPECT_NEAR(to_db(dsp::energy(heard) / (8 * 2880)), -30, 0.15);
+        const auto burst = std::span(heard).first(2880);
+        for (const int lag : {1, 1920, 12000}) {  // It is white, and never repeats.
+            EXPECT_LT(std::abs(dsp::correlate(std::span(heard).subspan(lag, 2880), burst)),
+                      0.08 * dsp::energy(burst));
+        }
+    }
+}
+
+TEST_F(EmulatorTest, InterferenceFollowsTheSeedAndNotHowReadsAreSplit) {
+    config.ppm = 20;
+    extras.interference = {.tone_dbfs = -40, .burst_dbfs = -30, .burst_period_ms = 3.3};
+    const auto run = [&](int piece) {
+        air.reset();
+        return listen(1, 20 * ms, 10 * ms, piece);
+    };
+    const Samples first = run(1920);
+    EXPECT_TRUE(first == run(333) && first == run(5000));
+    ++config.seed;
+    EXPECT_LT(std::abs(dsp::correlate(first, run(1920))), 0.5 * dsp::energy(first));
+}
+
+TEST_F(EmulatorTest, InterferenceStartsAtTheChosenReceivers) {
+    extras.interference.tone_dbfs = -40;
+    for (const auto& [at, bs_dbfs, terminal_dbfs] : {std::tuple{Receivers::all, -40, -40},
+                                                     {Receivers::terminals, -120, -40},
+                                                     {Receivers::bs, -40, -120}}) {
+        air.reset();
+        extras.interference_at = at;
+        EXPECT_NEAR(power_at(base_station), bs_dbfs, 0.1);
+        EXPECT_NEAR(power_at(5), terminal_dbfs, 0.1);
+    }
+}
+
+TEST_F(EmulatorTest, InterferenceChangesForOneReceiverOrForNoneIfAnyIsRefused) {
+    air.emplace(name, config);
+    air->change_interference(2, 2, [](auto& heard) { heard.burst_dbfs = -20; });
+    EXPECT_NEAR(power_at(2), -33, 0.4);  // for a twentieth of the time
+    EXPECT_NEAR(power_at(1), -120, 0.1);
+    EXPECT_NEAR(power_at(base_station), -120, 0.1);
+
+    air->change_interference(2, 2, [](auto& heard) { heard.burst_ms = 10; });
+    EXPECT_THROW(air->change_interference(1, 2, [](auto& heard) { heard.burst_period_ms = 5; }),
+                 std::invalid_argument);
+    EXPECT_EQ(air->interference(1).burst_period_ms, 20);
+
+    air->change_interference(2, 2, [](auto& heard) {
+        LinkConfig link;
+        set_option(link, heard, "burst_dbfs", "off");
+    });
+    EXPECT_NEAR(power_at(2), -120, 0.1);
+}
+
+TEST_F(EmulatorTest, SharesAnAirWithTheRelease) {
+    // These are release 0.1.0's.
+    EXPECT_EQ(AirState::current_layout, 4);
+    EXPECT_EQ(sizeof(AirConfig), 152);
+    EXPECT_EQ(sizeof(AirState), 393856);
+
+    // An air that it has made has only zeros behind that state.
+    air.emplace(name, config);
+    const SharedAir shared(name, {}, SharedAir::Mode::join);
+    std::memset(static_cast<void*>(&shared.annex()), 0, sizeof(AirAnnex));
+    EXPECT_EQ(shared.setup().extras, AirExtras{});
+    EXPECT_NEAR(power_at(1), -120, 0.1);
+    air->change_interference(1, 1, [](auto& heard) { heard.tone_dbfs = -40; });
+    EXPECT_EQ(air->interference(1).tone_hz, 203e3);
+    EXPECT_NEAR(power_at(1), -40, 0.1);
+}
+
+TEST_F(EmulatorTest, TheFirstNodeDecidesInterferenceAndFastTerminals) {
+    const Radio first({.device = device("node=1,sample_rate=7.68e6,tone_dbfs=-50,tone_hz=2MHz,"
+                                        "interference_at=bs,fast_terminals=8,fast_doppler_hz=90"),
+                       .sample_rate = 7.68e6});
+    const Radio later({.device = device("node=bs,tone_dbfs=-10,tone_hz=3e6,fast_terminals=9"),
+                       .sample_rate = 7.68e6});
+    air.emplace(name);
+    EXPECT_EQ(air->interference(base_station),
+              (channel::Interference{.tone_dbfs = -50, .tone_hz = 2e6}));
+    EXPECT_FALSE(air->interference(1).has_tone());
+    EXPECT_EQ(air->link(1).doppler_hz, 90);
+    EXPECT_EQ(air->link(8).doppler_hz, 90);
+    EXPECT_EQ(air->link(9).doppler_hz, 2);
+}
+
+TEST_F(EmulatorTest, RefusesBadInterferenceWhetherItCreatesOrJoinsTheAir) {
+    for (const bool joins : {false, true}) {
+        if (joins) {
+            air.emplace(name, config);
+        }
+        for (const auto& [arguments, cause] :
+             {std::pair{"tone_hz=1e6", "outside the band; at 1920000 samples/s, use -960000 to"},
+              {"tone_dbfs=loud", "is not a number, nor off"},
+              {"tone_hz=off", "is not a number"},
+              {"burst_dbfs=30", "use -300 to 20, or off"},
+              {"burst_ms=21", "burst_ms = 21 is longer than burst_period_ms = 20"},
+              {"burst_period_ms=0", "out of range"},
+              {"interference_at=3", "use one of: all, terminals, bs"},
+              {"fast_terminals=1.5", "not a whole number"},
+              {"fast_terminals=1025", "use 0 to 1024"}}) {
+            EXPECT_THAT(refusal({.device = device(arguments)}), HasSubstr(cause));
+            EXPECT_EQ(file_exists(), joins);
+        }
+    }
+}
+
 TEST_F(EmulatorTest, StreamingAllocatesNothing) {
     config = {.clock = Clock::lockstep};
+    extras.interference = {.tone_dbfs = -50, .burst_dbfs = -50, .burst_period_ms = 4};
     Radio bs = open(base_station);
     Radio terminal = open(1);
     const Samples burst = tone(9 * ms, 0.1);
