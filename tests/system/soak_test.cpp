@@ -98,6 +98,36 @@ TEST_F(Soak, EveryFileToldReadIsOnDiskWhoeverIsKilled) {
     EXPECT_GT(drill["daemons_killed"], scaled(0, 2));
 }
 
+TEST_F(Soak, EveryoneWithstandsAToneAndBursts) {
+    const auto report = expect_pass(edited("interference"));
+    EXPECT_EQ(report["users_attached"], 8);
+    EXPECT_EQ(report["messages_failed"], 0);
+    // Eight users offer 24 kbit/s each for 20 s, which is 480 kB.
+    EXPECT_GT(report["bytes_delivered"], 400000);
+    ASSERT_EQ(report["faults"].size(), 3);
+    for (const auto& fault : report["faults"]) {
+        EXPECT_TRUE(fault["notice_seconds"].is_number()) << fault;
+    }
+}
+
+TEST_F(Soak, AnInterfererExcusesErrorsButNotALostUser) {
+    // Bursts that fill their period, 40 dB over the cell's signal, leave nothing to receive.
+    const auto scenario = write(
+        "jammed.toml",
+        "duration_seconds = 6\npopulation = [{name = 'a', users = 2}]\n"
+        "fault = [{at_seconds = 2.5, kind = 'bursts', target = 'a', user = 2, burst_dbfs = -5, "
+        "burst_ms = 20}]\n");
+    const Outcome outcome = run("chipcell", arguments(scenario));
+    const auto report = nlohmann::json::parse(outcome.out);
+    EXPECT_EQ(outcome.status, 1);
+    EXPECT_EQ(report["disturbances"], 1);
+    EXPECT_THAT(report["checks"].dump(), HasSubstr("first: user 2 "));
+    EXPECT_EQ(report["users_attached"], 2);  // so the bursts have ended
+    EXPECT_LT(report["users"][1]["symbols"], 0.8 * report["users"][0]["symbols"].get<double>());
+    EXPECT_EQ(report["faults"][0]["burst_dbfs"], -5);
+    EXPECT_THAT(read_file(folder / "report.html"), HasSubstr("bursts -5 dBFS for 20 ms in 20"));
+}
+
 TEST_F(Soak, FailsOnAMissedLimitAndShowsNamesAsText) {
     const auto scenario = write("deaf.toml",
                                 "limits.attach_seconds = 1\n[[population]]\nname = '<b>\"&'\n"

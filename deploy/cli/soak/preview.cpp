@@ -29,15 +29,30 @@ std::string faults_table(const Scenario& scenario) {
     constexpr std::string_view row = "{:>9} {:>8}  {}\n";
     std::string table = fmt::format(row, "at, s", "for, s", "fault");
     for (const Fault& fault : scenario.faults) {
-        const std::string settings =
-            fault.assignments.empty() ? "" : fmt::format(": {}", fmt::join(fault.assignments, " "));
         table += fmt::format(row, figure(fault.start, ".9g"), figure(fault.end - fault.start, "g"),
-                             runtime::printable(fault.name + settings));
+                             runtime::printable(fault.description()));
     }
     return scenario.faults.empty() ? "There would be no timed faults.\n" : table;
 }
 
 }  // namespace
+
+Report fault_report(const Fault& fault) {
+    Report report;
+    report.add("name", fault.name)
+        .add("at_seconds", fault.start)
+        .add("seconds", fault.end - fault.start);
+    const channel::Interference& levels = fault.interference;
+    if (levels.has_tone()) {
+        report.add("tone_dbfs", levels.tone_dbfs).add("tone_hz", levels.tone_hz);
+    }
+    if (levels.has_bursts()) {
+        report.add("burst_dbfs", levels.burst_dbfs)
+            .add("burst_ms", levels.burst_ms)
+            .add("burst_period_ms", levels.burst_period_ms);
+    }
+    return report;
+}
 
 Report preview_report(const Scenario& scenario) {
     std::vector<Report> populations;
@@ -52,10 +67,7 @@ Report preview_report(const Scenario& scenario) {
     }
     std::vector<Report> faults;
     for (const Fault& fault : scenario.faults) {
-        faults.emplace_back()
-            .add("name", fault.name)
-            .add("at_seconds", fault.start)
-            .add("seconds", fault.end - fault.start);
+        faults.push_back(fault_report(fault));
     }
     return Report()
         .add("scenario", scenario.name)

@@ -9,4 +9,7 @@ namespace chipcell::cli::soak {
 Report preview_report(const Scenario& scenario);
 std::string preview_text(const Scenario& scenario);
 
+/// What a preview and a run's report both say of a fault.
+Report fault_report(const Fault& fault);
+
 }  // namespace chipcell::cli::soak

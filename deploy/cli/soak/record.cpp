@@ -44,6 +44,28 @@ Check check_recovery(const Scenario& scenario, const Record& record) {
     return at_most("recovery", slowest, scenario.limits.recovery_seconds, " s", where);
 }
 
+// An interferer that is over before the limit need not be noticed.
+Check check_notice(const Scenario& scenario, const Record& record, double limit) {
+    double slowest = NAN;
+    std::string where;
+    for (int index = 0; index < std::ssize(scenario.faults); ++index) {
+        const Fault& fault = scenario.faults[index];
+        if (!fault.is_interferer() || std::min(fault.end, record.seconds) <= fault.start + limit) {
+            continue;
+        }
+        const std::string name = fmt::format("{} at {:g} s", fault.name, fault.start);
+        const auto found = record.notice_seconds.find(index);
+        if (found == record.notice_seconds.end()) {
+            return {"notice", false, "no daemon reported interference during " + name};
+        }
+        if (!(found->second <= slowest)) {
+            slowest = found->second;
+            where = name;
+        }
+    }
+    return at_most("notice", slowest, limit, " s", where);
+}
+
 // The confidence is for all users together, so each gets its share of the risk. An uplink without
 // data is only sounded, too seldom in a crowd for power control to follow the fading.
 Check check_errors(const char* name, ErrorTest UserLog::*link, const Scenario& scenario,
@@ -162,6 +184,9 @@ std::vector<Check> judge(const Scenario& scenario, const Record& record) {
     if (scenario.cell.host().transmit) {
         checks.insert(checks.end() - 3,
                       check_errors("uplink errors", &UserLog::up, scenario, record));
+    }
+    if (limits.notice_seconds) {
+        checks.push_back(check_notice(scenario, record, *limits.notice_seconds));
     }
     if (scenario.drill.population != nullptr) {
         checks.push_back(check_drill(record.drill));

@@ -59,6 +59,9 @@ struct Record {
     std::vector<UserLog> users;  ///< By id, from 1.
     /// The slowest user's, by cause.
     std::map<int, double> recovery_seconds;
+    /// By an interferer's index among the faults: from its start until a daemon had the problem
+    /// `interference`. Absent if none had it while the interferer was on.
+    std::map<int, double> notice_seconds;
     int users_attached = 0;
     int absences = 0;
     int disturbances = 0;

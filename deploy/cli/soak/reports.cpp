@@ -5,6 +5,7 @@
 
 #include "deploy/cli/cell/figures.hpp"
 #include "deploy/cli/report.hpp"
+#include "deploy/cli/soak/preview.hpp"
 
 namespace chipcell::cli::soak {
 namespace {
@@ -23,7 +24,7 @@ main {{ display: grid; grid-template-columns: repeat(auto-fill, minmax(22rem, 1f
 <p>{summary}</p>
 <table>{checks}</table>
 <h2>Over time</h2><main>{plots}</main>
-<h2>Faults</h2><table><tr><th>At, s<th>Fault<th>Lasted, s<th>Slowest recovery, s{faults}</table>
+<h2>Faults</h2><table><tr><th>At, s<th>Fault<th>Lasted, s<th>Slowest recovery, s<th>Noticed after, s{faults}</table>
 <h2>Users</h2><table><tr><th>Id<th>Population<th>Symbols<th>SER<th>Target<th>Uplink SER<th>Target{users}</table>
 <script>{library}</script>
 <script>for (const canvas of document.querySelectorAll('canvas')) new Chart(canvas, JSON.parse(canvas.dataset.chart));</script>
@@ -47,6 +48,10 @@ const char* verdict(bool passed) {
 
 double recovery_of(const Record& record, int cause) {
     return record.recovery_seconds.contains(cause) ? record.recovery_seconds.at(cause) : NAN;
+}
+
+double notice_of(const Record& record, int fault) {
+    return record.notice_seconds.contains(fault) ? record.notice_seconds.at(fault) : NAN;
 }
 
 double target_of(const SymbolCounts& counts) {
@@ -136,12 +141,11 @@ std::string to_json(const Outcome& outcome) {
     }
     std::vector<Report> faults;
     for (const Fault& fault : outcome.scenario.faults) {
-        const double recovery = recovery_of(record, static_cast<int>(faults.size()));
-        faults.emplace_back()
-            .add("name", fault.name)
-            .add("at_seconds", fault.start)
-            .add("seconds", fault.end - fault.start)
-            .add("recovery_seconds", recovery);
+        const int index = static_cast<int>(faults.size());
+        faults.push_back(fault_report(fault).add("recovery_seconds", recovery_of(record, index)));
+        if (fault.is_interferer()) {
+            faults.back().add("notice_seconds", notice_of(record, index));
+        }
     }
     std::vector<Report> daemons;
     for (const DaemonRecord& daemon : record.daemons) {
@@ -170,7 +174,10 @@ std::string to_json(const Outcome& outcome) {
     });
     std::vector<Report> problems;
     for (const v1::Problem& problem : record.problems) {
-        problems.emplace_back().add("problem", problem.problem()).add("remedy", problem.remedy());
+        problems.emplace_back()
+            .add("problem", problem.problem())
+            .add("remedy", problem.remedy())
+            .add("kind", problem.kind());
     }
     const CellTotals& cell = record.cell;
     const auto power_db = [&](double energy) {
@@ -238,8 +245,11 @@ std::string to_html(const Outcome& outcome) {
     }
     std::string faults;
     for (int index = 0; const Fault& fault : outcome.scenario.faults) {
-        faults += fmt::format("\n<tr><td>{:g}<td>{}<td>{:g}<td>{}", fault.start, escape(fault.name),
-                              fault.end - fault.start, figure(recovery_of(record, index++), ".2f"));
+        faults += fmt::format("\n<tr><td>{:g}<td>{}<td>{:g}<td>{}<td>{}", fault.start,
+                              escape(fault.description()), fault.end - fault.start,
+                              figure(recovery_of(record, index), ".2f"),
+                              figure(notice_of(record, index), ".2f"));
+        ++index;
     }
     std::string users;
     for_each_user(outcome, [&](int id, const auto& population, const auto& down, const auto& up) {

@@ -174,6 +174,22 @@ Service& Rig::service_of(const Population* population) {
     return services_[population == nullptr ? 0 : 1 + population - scenario_.populations.data()];
 }
 
+// Afterwards a receiver has what the air started with.
+void Rig::switch_interferer(const Fault& fault, bool on) {
+    const channel::Interference wanted =
+        on ? fault.interference : scenario_.cell.air().extras.interference_of(fault.first_node());
+    air_.change_interference(fault.first_node(), fault.last_node(), [&](auto& heard) {
+        if (fault.kind == Kind::tone) {
+            heard.tone_dbfs = wanted.tone_dbfs;
+            heard.tone_hz = wanted.tone_hz;
+        } else {
+            heard.burst_dbfs = wanted.burst_dbfs;
+            heard.burst_ms = wanted.burst_ms;
+            heard.burst_period_ms = wanted.burst_period_ms;
+        }
+    });
+}
+
 void Rig::apply(const Fault& fault, bool begins) {
     Service& service = service_of(fault.population);
     switch (fault.kind) {
@@ -208,13 +224,13 @@ void Rig::apply(const Fault& fault, bool begins) {
                 service.control.change(fault.assignments);
             }
             break;
+        case Kind::tone:
+        case Kind::bursts:
+            switch_interferer(fault, begins);
+            break;
         case Kind::radio:
-            if (begins && fault.population == nullptr) {
-                air_.start_fault(emulator::base_station, fault.radio, fault.end - fault.start);
-            }
-            for (int id = fault.first_id;
-                 begins && fault.population != nullptr && id <= fault.last_id; ++id) {
-                air_.start_fault(id, fault.radio, fault.end - fault.start);
+            for (int node = fault.first_node(); begins && node <= fault.last_node(); ++node) {
+                air_.start_fault(node, fault.radio, fault.end - fault.start);
             }
             break;
     }

@@ -72,6 +72,7 @@ public:
 
 private:
     void apply(const Fault& fault, bool begins);
+    void switch_interferer(const Fault& fault, bool on);
     void start_host(const Population& population);
 
     const Scenario& scenario_;

@@ -134,12 +134,47 @@ void Run::play_faults() {
         }
         const Fault& fault = faults[next_fault_];
         fmt::print(stderr, "{:8.1f} s  {}\n", now, runtime::printable(fault.name));
-        for (int id = fault.first_id; id <= fault.last_id; ++id) {
-            record_.users[id - 1].excuse(static_cast<int>(next_fault_), fault.end);
+        if (fault.is_interferer()) {
+            allow_errors(fault, now);
+        } else {
+            for (int id = fault.first_id; id <= fault.last_id; ++id) {
+                record_.users[id - 1].excuse(static_cast<int>(next_fault_), fault.end);
+            }
+            allow_recovery(fault.population, fault.end);
         }
-        allow_recovery(fault.population, fault.end);
         rig_.begin(fault);
         active_faults_.push_back(next_fault_++);
+    }
+}
+
+// A cell can learn its way round a tone, but no power cures a burst. A terminal steers its uplink
+// by what it hears, so both of its links may suffer; the downlink owes nothing to what the base
+// station hears.
+void Run::allow_errors(const Fault& interferer, double now) {
+    double until = now + scenario_.limits.recovery_seconds;
+    if (interferer.kind == Fault::Kind::bursts) {
+        until = std::max(until, interferer.end + UserLog::settling_seconds);
+    }
+    for (int id = interferer.first_id; id <= interferer.last_id; ++id) {
+        record_.users[id - 1].overlook_up(until);
+        if (!interferer.is_at_base_station) {
+            record_.users[id - 1].overlook_down(until);
+        }
+    }
+}
+
+void Run::follow_interferers() {
+    const auto is_interference = [](const v1::Problem& problem) {
+        return problem.kind() == "interference";
+    };
+    if (std::ranges::none_of(record_.problems, is_interference)) {
+        return;
+    }
+    for (const std::size_t index : active_faults_) {
+        if (const Fault& fault = scenario_.faults[index]; fault.is_interferer()) {
+            record_.notice_seconds.try_emplace(static_cast<int>(index),
+                                               record_.seconds - fault.start);
+        }
     }
 }
 
@@ -192,6 +227,7 @@ void Run::poll() {
     last_poll_ = std::chrono::steady_clock::now();
     record_.seconds = rig_.now();
     record_.wall_seconds = (last_poll_ - start_) / 1.0s;
+    follow_interferers();
 
     const v1::BaseStationStatus& cell =
         statuses[0] ? statuses[0]->base_station() : v1::BaseStationStatus::default_instance();

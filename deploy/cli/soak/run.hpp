@@ -27,6 +27,8 @@ private:
 
     void add_flows(const Population& population);
     void play_faults();
+    void allow_errors(const Fault& interferer, double now);
+    void follow_interferers();
     void allow_recovery(const Population* population, double fault_end);
     void play_churn(double now);
     double draw_departure(const Population& population, double now);

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "dsp/random.hpp"
 #include "runtime/configuration.hpp"
 
 namespace chipcell::cli::soak {
@@ -26,10 +27,16 @@ struct FaultTable {
     std::optional<double> at_seconds;
     double seconds = 1;
     std::optional<double> every_seconds;
+    std::optional<double> mean_gap_seconds;
     std::string target;
     std::optional<int> user;
     double delay_ms = 50;
     std::vector<std::string> assignments;
+    std::optional<double> tone_dbfs;
+    std::optional<double> tone_hz;
+    std::optional<double> burst_dbfs;
+    std::optional<double> burst_ms;
+    std::optional<double> burst_period_ms;
 };
 
 struct File {
@@ -42,8 +49,8 @@ struct File {
 
 std::span<const std::string_view> kind_names() {
     static const auto names = [] {
-        std::vector<std::string_view> all{"kill",  "restart", "pause", "cut",
-                                          "delay", "outage",  "set"};
+        std::vector<std::string_view> all{"kill",   "restart", "pause", "cut",   "delay",
+                                          "outage", "set",     "tone",  "bursts"};
         all.insert(all.end(), emulator::fault_names.begin(), emulator::fault_names.end());
         return all;
     }();
@@ -71,10 +78,18 @@ void declare_fault(Settings& keys, FaultTable& row) {
     keys.real("at_seconds", row.at_seconds, 0, longest_seconds, "When");
     keys.real("seconds", row.seconds, 0, 86400, "For how long");
     keys.real("every_seconds", row.every_seconds, 1, longest_seconds, "Repeats it");
-    keys.text("target", row.target, "bs, or a population's name");
+    keys.real("mean_gap_seconds", row.mean_gap_seconds, 0.1, longest_seconds,
+              "Repeats it at random");
+    keys.text("target", row.target, "bs, a population's name, or terminals for an interferer");
     keys.integer("user", row.user, 1, ms::Config::max_terminals, "Only this one of the population");
     keys.real("delay_ms", row.delay_ms, 0, 1e4, "Each way, for a delay");
     keys.texts("set", row.assignments, "KEY=VALUE, for a set");
+    constexpr double widest_hz = channel::max_sample_rate / 2;
+    keys.real("tone_dbfs", row.tone_dbfs, -200, 20, "A tone's power");
+    keys.real("tone_hz", row.tone_hz, -widest_hz, widest_hz, "From the receiver's frequency");
+    keys.real("burst_dbfs", row.burst_dbfs, -200, 20, "The power during a burst");
+    keys.real("burst_ms", row.burst_ms, 0.01, 60000, "The length of a burst");
+    keys.real("burst_period_ms", row.burst_period_ms, 0.01, 60000, "From one burst to the next");
 }
 
 void declare_drill(Settings& keys, std::string& target, DrillPlan& drill) {
@@ -97,6 +112,8 @@ void declare_limits(Settings& keys, Limits& limits) {
     keys.real("limits.latency_seconds", limits.latency_seconds, 0, 3600, "Of the slowest message");
     keys.real("limits.transfer_seconds", limits.transfer_seconds, 0, 86400,
               "Until the sender of a drill's file has its answer");
+    keys.real("limits.notice_seconds", limits.notice_seconds, 0, 3600,
+              "Until a daemon reports an interferer");
     keys.real("limits.late_frames_percent", limits.late_frames_percent, 0, 100, "Outside faults");
     keys.real("limits.confidence", limits.confidence, 0.5, 0.999999,
               "Of the test of all error rates");
@@ -173,6 +190,26 @@ void add_population(Scenario& scenario, Population population) {
     scenario.populations.push_back(population);
 }
 
+channel::Interference interference_of(const FaultTable& table, Kind kind, double sample_rate) {
+    if (kind == Kind::tone ? !table.tone_dbfs : table.tone_dbfs || table.tone_hz) {
+        throw InputError(
+            "kind = \"tone\" needs tone_dbfs, and no other kind takes that or tone_hz");
+    }
+    if (kind == Kind::bursts ? !table.burst_dbfs
+                             : table.burst_dbfs || table.burst_ms || table.burst_period_ms) {
+        throw InputError(
+            "kind = \"bursts\" needs burst_dbfs, and no other kind takes that, burst_ms or "
+            "burst_period_ms");
+    }
+    const channel::Interference usual;
+    const channel::Interference interference{
+        table.tone_dbfs.value_or(usual.tone_dbfs), table.tone_hz.value_or(usual.tone_hz),
+        table.burst_dbfs.value_or(usual.burst_dbfs), table.burst_ms.value_or(usual.burst_ms),
+        table.burst_period_ms.value_or(usual.burst_period_ms)};
+    emulator::check(interference, sample_rate);
+    return interference;
+}
+
 Fault first_of(const FaultTable& table, const Scenario& scenario) {
     if (!table.kind || !table.at_seconds || table.target.empty()) {
         throw InputError("it needs kind, at_seconds and target");
@@ -184,10 +221,15 @@ Fault first_of(const FaultTable& table, const Scenario& scenario) {
     fault.end = fault.start + (fault.kind == Kind::set ? 0 : table.seconds);
     fault.delay_seconds = table.delay_ms / 1e3;
     fault.assignments = table.assignments;
+    fault.interference =
+        interference_of(table, fault.kind, scenario.cell.base_station().radio.sample_rate);
     fault.population = find_population(scenario, table.target);
-    if (fault.population == nullptr && table.target != "bs") {
-        throw InputError(
-            fmt::format("target = \"{}\" is neither bs nor a population", printable(table.target)));
+    fault.is_at_base_station = table.target == "bs";
+    if (fault.population == nullptr && !fault.is_at_base_station &&
+        !(fault.is_interferer() && table.target == "terminals")) {
+        throw InputError(fmt::format("target = \"{}\" is neither bs nor a population{}",
+                                     printable(table.target),
+                                     fault.is_interferer() ? ", nor terminals" : ""));
     }
     fault.first_id = fault.population != nullptr ? fault.population->first_id : 1;
     fault.last_id =
@@ -195,9 +237,10 @@ Fault first_of(const FaultTable& table, const Scenario& scenario) {
     fault.name = fmt::format("{} {}", kind_names()[*table.kind], table.target);
     if (table.user) {
         if (fault.population == nullptr || *table.user > fault.population->users ||
-            (fault.kind != Kind::radio && fault.kind != Kind::outage)) {
+            (fault.kind != Kind::radio && fault.kind != Kind::outage && !fault.is_interferer())) {
             throw InputError(
-                "user must be one of the target's, and is only for an outage or a radio's fault");
+                "user must be one of the target's, and is only for an outage, an interferer or a "
+                "radio's fault");
         }
         fault.first_id = fault.last_id = fault.first_id + *table.user - 1;
         fault.name += fmt::format(" user {}", *table.user);
@@ -213,16 +256,25 @@ Fault first_of(const FaultTable& table, const Scenario& scenario) {
     return fault;
 }
 
-void add_faults(Scenario& scenario, const FaultTable& table) {
-    const double period = table.every_seconds.value_or(longest_seconds + 1);
+void add_faults(Scenario& scenario, const FaultTable& table, std::uint64_t seed, int number) {
+    if (table.every_seconds && table.mean_gap_seconds) {
+        throw InputError("give either every_seconds or mean_gap_seconds");
+    }
     const double last_end = scenario.duration_seconds - scenario.limits.recovery_seconds;
     Fault fault = first_of(table, scenario);
     scenario.faults_left_out += fault.end > last_end ? 1 : 0;
-    for (; fault.end <= last_end; fault.start += period, fault.end += period) {
+    auto random = dsp::Random::keyed(seed, number);
+    while (fault.end <= last_end) {
         if (scenario.faults.size() == max_faults) {
             throw InputError(fmt::format("its repeats pass the limit of {} faults", max_faults));
         }
         scenario.faults.push_back(fault);
+        const double period =
+            table.mean_gap_seconds
+                ? fault.end - fault.start - *table.mean_gap_seconds * std::log(1 - random.uniform())
+                : table.every_seconds.value_or(longest_seconds + 1);
+        fault.start += period;
+        fault.end += period;
     }
 }
 
@@ -244,15 +296,25 @@ void add_drill(Scenario& scenario, const std::string& target) {
 }
 
 // A daemon cannot be paused while it is dead, and the end of one outage would end another.
+// An interferer clashes only with its own kind, of which a receiver has one.
 void check_overlaps(const std::vector<Fault>& faults) {
     std::map<std::tuple<const Population*, int, int>, const Fault*> latest;
-    for (const Fault& fault : faults) {
-        const Fault* const earlier =
-            std::exchange(latest[{fault.population, fault.first_id, fault.last_id}], &fault);
+    std::map<std::pair<Kind, int>, const Fault*> latest_interferer;
+    const auto follow = [](const Fault*& last, const Fault& fault) {
+        const Fault* const earlier = std::exchange(last, &fault);
         if (earlier != nullptr && fault.start < earlier->end) {
             throw InputError(fmt::format("\"{}\" at {:g} s starts before \"{}\" has ended",
                                          printable(fault.name), fault.start,
                                          printable(earlier->name)));
+        }
+    };
+    for (const Fault& fault : faults) {
+        if (!fault.is_interferer()) {
+            follow(latest[{fault.population, fault.first_id, fault.last_id}], fault);
+            continue;
+        }
+        for (int node = fault.first_node(); node <= fault.last_node(); ++node) {
+            follow(latest_interferer[{fault.kind, node}], fault);
         }
     }
 }
@@ -273,11 +335,16 @@ void check_cell(const Scenario& scenario) {
     }
     scenario.cell.base_station().check();
     scenario.cell.host().check();
-    scenario.cell.air();
     check_overlaps(scenario.faults);
 }
 
 }  // namespace
+
+std::string Fault::description() const {
+    const std::string details = is_interferer() ? emulator::describe(interference)
+                                                : fmt::format("{}", fmt::join(assignments, " "));
+    return details.empty() ? name : name + ": " + details;
+}
 
 Scenario::Scenario(const ScenarioSource& source) : name(std::filesystem::path(source.path).stem()) {
     const File file = read_file(source.path, *this);
@@ -302,9 +369,11 @@ Scenario::Scenario(const ScenarioSource& source) : name(std::filesystem::path(so
         at(fmt::format("{}: population {}", path, entry.first),
            [&] { add_population(*this, entry.second); });
     }
+    std::uint64_t seed = 0;
+    at(path, [&] { seed = cell.air().seed; });
     for (const auto& entry : file.faults) {
         at(fmt::format("{}: fault {}", path, entry.first),
-           [&] { add_faults(*this, entry.second); });
+           [&] { add_faults(*this, entry.second, seed, entry.first); });
     }
     if (!file.drill_target.empty() || drill != DrillPlan{}) {
         at(path + ": drill", [&] { add_drill(*this, file.drill_target); });

@@ -26,20 +26,40 @@ struct Population {
 
 struct Fault {
     /// In a file, the emulator's faults take the place of `radio`.
-    enum class Kind : std::uint8_t { kill, restart, pause, cut, delay, outage, set, radio };
+    enum class Kind : std::uint8_t {
+        kill,
+        restart,
+        pause,
+        cut,
+        delay,
+        outage,
+        set,
+        tone,
+        bursts,
+        radio
+    };
 
     std::string name;  ///< For people.
     Kind kind{};
     emulator::Fault radio{};
     double start = 0;
     double end = 0;
-    /// Null for the base station.
+    /// Null for the base station, and for an interferer at all terminals.
     const Population* population = nullptr;
+    bool is_at_base_station = false;
     /// The ids of the users that it touches.
     int first_id = 0;
     int last_id = 0;
     double delay_seconds = 0;
     std::vector<std::string> assignments;
+    channel::Interference interference;  ///< Only its tone, or only its bursts.
+
+    /// The name, with any settings or levels.
+    std::string description() const;
+    bool is_interferer() const { return kind == Kind::tone || kind == Kind::bursts; }
+    /// The nodes whose radios it acts on.
+    int first_node() const { return is_at_base_station ? emulator::base_station : first_id; }
+    int last_node() const { return is_at_base_station ? emulator::base_station : last_id; }
 };
 
 /// Files for one population, with kills at random points.
@@ -60,6 +80,7 @@ struct Limits {
     double stall_seconds = 0.5;
     double latency_seconds = 2;
     double transfer_seconds = 120;
+    std::optional<double> notice_seconds;
     double late_frames_percent = 1;
     double confidence = 0.999;
     double memory_growth_mib = 4;

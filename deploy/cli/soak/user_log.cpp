@@ -64,6 +64,14 @@ void UserLog::excuse(int cause, double end) {
     back_at_ = never;
 }
 
+void UserLog::overlook_down(double end) {
+    down_overlooked_until_ = std::max(down_overlooked_until_, end);
+}
+
+void UserLog::overlook_up(double end) {
+    up_overlooked_until_ = std::max(up_overlooked_until_, end);
+}
+
 const char* UserLog::observe(double now, const Reading& reading) {
     const Reading before = std::exchange(last_, reading);
     const double since = std::exchange(last_time_, now);
@@ -87,8 +95,10 @@ const char* UserLog::observe(double now, const Reading& reading) {
         }
         return nullptr;
     }
-    if (stayed) {
+    if (stayed && since >= down_overlooked_until_) {
         down.add(now, *reading.down - *before.down);
+    }
+    if (stayed && since >= up_overlooked_until_) {
         up.add(now, reading.up - before.up);
     }
     const bool was_disturbed = is_disturbed_;

@@ -64,6 +64,10 @@ public:
     /// From now until `end`, and until it is back.
     void excuse(int cause, double end);
 
+    /// The link's errors do not count from now until `end`. The user must still be served.
+    void overlook_down(double end);
+    void overlook_up(double end);
+
     /// Returns why the user is disturbed, once for each disturbance; otherwise null.
     const char* observe(double now, const Reading& reading);
 
@@ -84,6 +88,8 @@ private:
     double stall_seconds_;
     std::vector<int> causes_;
     double excused_until_ = 0;
+    double down_overlooked_until_ = 0;
+    double up_overlooked_until_ = 0;
     double back_at_ = never;
     double last_time_ = 0;
     double last_served_ = -1;
