@@ -5,7 +5,8 @@ chipcell_library(graph
 
 file(GLOB method_sources CONFIGURE_DEPENDS methods/*.cpp)
 chipcell_library(precoding
-    SOURCES channel_inverse.cpp constellation.cpp factored_solver.cpp inseparable.cpp interleaving.cpp matrix.cpp
+    SOURCES assignment.cpp block_precoder.cpp blocks.cpp channel_inverse.cpp constellation.cpp
+        factored_solver.cpp inseparable.cpp interleaving.cpp matrix.cpp
         methods.cpp packed_matrix.cpp precoder.cpp problem.cpp region_solver.cpp rzf.cpp sep_target.cpp
         signatures.cpp solver_choice.cpp thp.cpp ${method_sources}
     PUBLIC chipcell_dsp chipcell_graph

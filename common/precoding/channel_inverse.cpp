@@ -6,9 +6,6 @@
 namespace chipcell::precoding {
 namespace {
 
-/// A row's |h|² must lie within 120 dB of 1, which keeps every square inside float32's range.
-constexpr double max_row_power = 1e12;
-
 /// Cancellation is the rms sum of the terms h·x that reach a terminal, over its β. Rounding the
 /// chips to float32 moves its output by about 2e-8 of that sum, rms, and by ten times as much at
 /// worst, so this limit keeps the error within 1e-3·β.
@@ -49,7 +46,7 @@ std::optional<int> ChannelInverse::load(std::span<const Complex> channel, int st
             adjoint_.add(chip, stream, std::conj(gain));
             power += power_of(gain);
         }
-        if (!(power >= 1 / max_row_power && power <= max_row_power)) {
+        if (!is_usable_row_power(power)) {
             return stream;
         }
     }

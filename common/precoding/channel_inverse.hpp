@@ -10,6 +10,11 @@
 
 namespace chipcell::precoding {
 
+/// A row's |h|² must lie within 120 dB of 1, which keeps every square inside float32's range.
+constexpr bool is_usable_row_power(double power) {
+    return power >= 1e-12 && power <= 1e12;
+}
+
 /// What every precoder needs of a channel H and its targets: the sparse graph, G = HHᴴ and the
 /// pseudo-inverse. G squares the condition number, so it is formed and inverted in double.
 /// Allocates only when constructed.

@@ -11,8 +11,11 @@
 /// terminals remove their channel's phases, so that orthogonal signatures stay nearly so.
 namespace chipcell::precoding {
 
-enum class SignatureKind : std::uint8_t { random, walsh };
-inline constexpr std::array<std::string_view, 2> signature_names{"random", "walsh"};
+/// `chosen` takes its chips from the reports: see blocks.hpp. `automatic` is a rule of the live
+/// cell.
+enum class SignatureKind : std::uint8_t { random, walsh, chosen, automatic };
+inline constexpr std::array<std::string_view, 4> signature_names{"random", "walsh", "chosen",
+                                                                 "auto"};
 
 inline constexpr int group_chips = 32;
 using Chips = std::array<Complex, group_chips>;
