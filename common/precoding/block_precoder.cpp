@@ -5,7 +5,6 @@
 #include <cmath>
 
 #include "precoding/mask.hpp"
-#include "precoding/thp.hpp"
 
 namespace chipcell::precoding {
 namespace {
@@ -13,6 +12,8 @@ namespace {
 static_assert(group_chips <= GraphSize::always_factored, "so that no part refuses a stream late");
 
 constexpr std::array small_part_chips{16, 16, 8, 8, 8, 8};
+
+constexpr std::array<Complex, 1> unit_channel{1};
 
 /// The vectors that are gathered for a part at once.
 constexpr int part_batch = 64;
@@ -23,11 +24,19 @@ int part_cost(int streams, int chips) {
 }
 
 std::uint32_t used_chips(const Complex* row) {
+    // With a table in place of a shift, the loop is vectorised.
+    static constexpr auto bits = [] {
+        std::array<std::uint32_t, group_chips> table{};
+        for (int chip = 0; chip < group_chips; ++chip) {
+            table[chip] = 1U << chip;
+        }
+        return table;
+    }();
     std::uint32_t mask = 0;
+#pragma GCC unroll 1
     for (int chip = 0; chip < group_chips; ++chip) {
-        mask |=
-            static_cast<std::uint32_t>(std::abs(row[chip].real()) + std::abs(row[chip].imag()) != 0)
-            << chip;
+        const bool is_used = std::abs(row[chip].real()) + std::abs(row[chip].imag()) != 0;
+        mask |= bits[chip] & -static_cast<std::uint32_t>(is_used);
     }
     return mask;
 }
@@ -43,6 +52,7 @@ BlockPrecoder::BlockPrecoder(PrecoderOptions options, bool splits) : options_(op
     for (const int size : small_part_chips) {
         parts_.push_back({Precoder({size, size}, options), {}});
     }
+    probe_ = std::make_unique<Precoder>(GraphSize{1, 1}, options);
     rows_.resize(group_chips);
     lone_.reserve(group_chips);
     lone_weights_.resize(group_chips);
@@ -122,38 +132,31 @@ void BlockPrecoder::pack(Block block) noexcept {
     best->load = {best->load.rows | block.rows, best->load.chips | block.chips};
 }
 
-Constellation BlockPrecoder::lone_constellation(const SepTarget& target) const noexcept {
-    if (!uses_modulo(options_.kind)) {
-        return Constellation::standard(target, options_.scale_up.value_or(1));
-    }
-    const double usual = uses_solver(options_.kind) ? ReplicaChooser::scale_up(target, 1) : 1;
-    return Constellation::periodic(target, options_.scale_up.value_or(usual));
-}
-
 PrepareResult BlockPrecoder::prepare_lone(std::span<const Complex> channel,
                                           std::span<const SepTarget> targets) noexcept {
-    const Lone* before = nullptr;
     for (Lone& lone : lone_) {
         const Complex* gains = &channel[lone.row * group_chips];
         double power = 0;
         for (const int chip : Members(lone.chips)) {
             power += power_of(gains[chip]);
         }
-        if (!is_usable_row_power(power)) {
+        const SepTarget& target = targets[lone.row];
+        const Lone& first = *std::ranges::find(
+            lone_, target, [&](const Lone& other) { return targets[other.row]; });
+        // Only the method knows its constellations, so it is asked on a channel of one chip.
+        const bool asks = &first == &lone;
+        if (!is_usable_row_power(power) ||
+            (asks && !probe_->prepare(unit_channel, {&target, 1}).ok())) {
             return {lone.row};
         }
+        lone.constellation = asks ? probe_->constellation(0) : first.constellation;
         lone.inverse_power = static_cast<float>(1 / power);
         for (const int chip : Members(lone.chips)) {
             lone_weights_[chip] = std::conj(gains[chip]) * lone.inverse_power;
         }
-        const SepTarget& target = targets[lone.row];
-        lone.constellation = before != nullptr && targets[before->row] == target
-                                 ? before->constellation
-                                 : lone_constellation(target);
         const double scale = target.scale();
         rows_[lone.row] = {lone.constellation.scale,
                            dsp::mean_energy(target.modulation()) * scale * scale / power};
-        before = &lone;
     }
     return {};
 }

@@ -67,7 +67,6 @@ private:
 
     bool split(std::span<const Complex> channel, int streams) noexcept;
     void pack(Block block) noexcept;
-    Constellation lone_constellation(const SepTarget& target) const noexcept;
     PrepareResult prepare_lone(std::span<const Complex> channel,
                                std::span<const SepTarget> targets) noexcept;
     PrepareResult prepare_part(Part& part, std::span<const Complex> channel,
@@ -82,6 +81,7 @@ private:
     bool is_split_ = false;
 
     // These are empty unless it splits.
+    std::unique_ptr<Precoder> probe_;
     std::vector<Row> rows_;
     std::vector<Lone> lone_;
     std::vector<Complex> lone_weights_;  ///< conj(h)/|h|² on each chip of a lone stream.

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
-#include <limits>
 #include <numbers>
+#include <utility>
 
 #include "dsp/walsh.hpp"
 #include "precoding/assignment.hpp"
@@ -47,28 +47,21 @@ public:
 
     /// Returns whether any chip has moved.
     bool deal_chips() {
-        int rows = 0;
-        for (const Block& block : blocks()) {
-            CostRow sum{};
+        for (int row = 0; row < count_; ++row) {
+            const Block& block = blocks_[row];
             const float share = 1 / static_cast<float>(block.width);
+            Claim claim{{}, block.width};
             for (const int stream : Members(block.streams)) {
                 for (int chip = 0; chip < group_chips; ++chip) {
-                    sum[chip] += share * streams_[stream].costs[chip];
+                    claim.costs[chip] += share * streams_[stream].costs[chip];
                 }
             }
-            std::fill_n(costs_.begin() + rows, block.width, sum);
-            rows += block.width;
+            claims_[row] = claim;
         }
-        const Assignment chip_of = assign_columns(std::span(costs_).first(rows), group_chips);
+        const Assignment chips = assign_columns(std::span(claims_).first(count_), group_chips);
         bool moved = false;
-        int row = 0;
-        for (Block& block : blocks()) {
-            std::uint32_t chips = 0;
-            for (int i = 0; i < block.width; ++i) {
-                chips |= 1U << chip_of[row++];
-            }
-            moved |= chips != block.chips;
-            block.chips = chips;
+        for (int row = 0; row < count_; ++row) {
+            moved |= std::exchange(blocks_[row].chips, chips[row]) != chips[row];
         }
         return moved;
     }
@@ -101,43 +94,38 @@ private:
 
     std::span<Block> blocks() { return std::span(blocks_).first(count_); }
 
-    /// A row is a seat in a block, and a column is a stream.
+    /// A row is a block of this degree, and a column is a stream.
     bool deal_streams_of(int degree) {
+        std::array<Block*, group_chips> block_of{};
         std::array<int, group_chips> stream_of{};
-        int size = 0;
-        for (const Block& block : blocks()) {
-            for (const int stream : Members(block.degree == degree ? block.streams : 0)) {
-                stream_of[size++] = stream;
-            }
-        }
         int rows = 0;
-        for (const Block& block : blocks()) {
-            if (block.degree != degree) {
-                continue;
-            }
-            CostRow mean{};
-            const float share = 1 / static_cast<float>(block.width);
-            for (const int chip : Members(block.chips)) {
-                for (int column = 0; column < size; ++column) {
-                    mean[column] += share * streams_[stream_of[column]].costs[chip];
+        int columns = 0;
+        for (Block& block : blocks()) {
+            if (block.degree == degree) {
+                block_of[rows++] = &block;
+                for (const int stream : Members(block.streams)) {
+                    stream_of[columns++] = stream;
                 }
             }
-            std::fill_n(costs_.begin() + rows, std::popcount(block.streams), mean);
-            rows += std::popcount(block.streams);
         }
-        const Assignment column_of = assign_columns(std::span(costs_).first(size), size);
+        for (int row = 0; row < rows; ++row) {
+            const Block& block = *block_of[row];
+            const float share = 1 / static_cast<float>(block.width);
+            Claim& claim = claims_[row] = {{}, std::popcount(block.streams)};
+            for (const int chip : Members(block.chips)) {
+                for (int column = 0; column < columns; ++column) {
+                    claim.costs[column] += share * streams_[stream_of[column]].costs[chip];
+                }
+            }
+        }
+        const Assignment dealt = assign_columns(std::span(claims_).first(rows), columns);
         bool moved = false;
-        int row = 0;
-        for (Block& block : blocks()) {
-            if (block.degree != degree) {
-                continue;
-            }
+        for (int row = 0; row < rows; ++row) {
             std::uint32_t streams = 0;
-            for (int i = 0; i < std::popcount(block.streams); ++i) {
-                streams |= 1U << stream_of[column_of[row++]];
+            for (const int column : Members(dealt[row])) {
+                streams |= 1U << stream_of[column];
             }
-            moved |= streams != block.streams;
-            block.streams = streams;
+            moved |= std::exchange(block_of[row]->streams, streams) != streams;
         }
         return moved;
     }
@@ -161,7 +149,7 @@ private:
     int count_ = 0;
     std::uint32_t wide_streams_ = 0;
     std::uint32_t dealt_degrees_ = 0;  ///< A bit for each degree with blocks to choose between.
-    std::array<CostRow, group_chips> costs_{};
+    std::array<Claim, group_chips> claims_{};
 };
 
 /// Entry k of row n is exp(−j2π·k/n)/√n.

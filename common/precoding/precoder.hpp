@@ -45,7 +45,8 @@ public:
     SolverKind solver() const { return method_->solver(); }
 
     /// The received amplitude of level 1. Streams with equal targets have equal scales.
-    float scale(int stream) const { return problem_.constellation(stream).scale; }
+    float scale(int stream) const { return constellation(stream).scale; }
+    const Constellation& constellation(int stream) const { return problem_.constellation(stream); }
 
     /// ZF's mean |x|² for one vector of uniform symbols, on this channel and with these targets.
     /// NaN if the channel has not been factored.

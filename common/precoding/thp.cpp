@@ -84,7 +84,7 @@ void ReplicaChooser::order(const ChannelInverse& channel,
 
 /// Boxes of half-width δ0 need a scale-up of about 1 + ln cosh(2βδ0) / (2β² + 1). The best 2βδ0
 /// hardly depends on the target; it is fitted to the modulation and the coupling.
-double ReplicaChooser::scale_up(const SepTarget& target, double coupling) noexcept {
+double ReplicaChooser::scale_up(const SepTarget& target) const noexcept {
     struct Fit {
         double slope;
         double limit;
@@ -92,7 +92,7 @@ double ReplicaChooser::scale_up(const SepTarget& target, double coupling) noexce
     constexpr std::array<Fit, dsp::modulation_names.size()> fits{
         {{1.4, 1.4}, {0.4, 0.9}, {0.2, 0.65}}};
     const Fit fit = fits[static_cast<int>(target.modulation())];
-    const double reach = std::min(fit.slope * coupling, fit.limit);
+    const double reach = std::min(fit.slope * coupling_, fit.limit);
     const double beta = target.two_sided_margin();
     return 1 + std::log(std::cosh(reach)) / (2 * beta * beta + 1);
 }

@@ -17,10 +17,7 @@ public:
     void order(const ChannelInverse& channel, std::span<const SepTarget> targets) noexcept;
 
     /// The scale-up that suits SEP-THP on the channel last ordered.
-    double scale_up(const SepTarget& target) const noexcept { return scale_up(target, coupling_); }
-
-    /// The same for any channel. Streams that share no chips have a coupling of 1.
-    static double scale_up(const SepTarget& target, double coupling) noexcept;
+    double scale_up(const SepTarget& target) const noexcept;
 
     /// Forms the feedback filter, once the ordered channel has its constellations.
     void prepare(const ChannelInverse& channel) noexcept;

@@ -4,6 +4,9 @@ add_executable(precoder-bench precoder_bench.cpp precoder_peer.cpp ../unit/preco
 target_link_libraries(precoder-bench PRIVATE chipcell_precoding chipcell_runtime hwy::hwy ${ALGLIB_LIBRARY})
 chipcell_control_plane(precoder-bench)
 
+add_executable(blocks-bench blocks_bench.cpp)
+target_link_libraries(blocks-bench PRIVATE chipcell_precoding chipcell_runtime)
+
 add_executable(graph-bench graph_bench.cpp)
 target_link_libraries(graph-bench PRIVATE
     chipcell_graph chipcell_precoding chipcell_runtime nlohmann_json::nlohmann_json)
