@@ -32,6 +32,8 @@ struct Outcome {
     std::int64_t errors = 0;
     /// The scheme could not serve this channel, and the trial is left out of its means.
     bool refused = false;
+    /// The chance of an error at each of the plan's margins, if it has any.
+    std::vector<double> error_chances{};
 };
 
 /// Draws everything from the generator, and fills one outcome for each point of its case.
@@ -65,6 +67,9 @@ struct Plan {
     std::string swept{};
     /// What an outcome's `power` is, as the keys of a point call it.
     std::string quantity = "power";
+    /// If there are any, in rising order, the mean power includes the margin at which the mean of
+    /// the outcomes' `error_chances` falls to the point's "sep_target".
+    std::vector<double> margins_db{};
     std::vector<Case> cases{};
 };
 

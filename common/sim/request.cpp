@@ -47,12 +47,16 @@ std::string_view Request::text(const std::string& name, std::string_view usual) 
 }
 
 std::vector<double> Request::numbers(const std::string& name, std::string_view usual, double min,
-                                     double max) {
+                                     double max, std::string_view word) {
     // Whatever an experiment lets be negative is in dB.
     const dsp::Unit unit = min < 0 ? dsp::Unit::db : dsp::unit_of(name);
     const auto parse = [&](std::string_view part) { return parse_number(name, part, unit); };
     std::vector<double> values;
     for (const std::string_view item : split(text(name, usual), ',')) {
+        if (!word.empty() && dsp::read_name(item, std::span(&word, 1))) {
+            values.push_back(NAN);
+            continue;
+        }
         const auto parts = split(item, ':');
         const double first = parse(parts.front());
         const double last = parse(parts.back());
@@ -62,8 +66,8 @@ std::vector<double> Request::numbers(const std::string& name, std::string_view u
             !(steps >= 0 && std::min(first, last) >= min && std::max(first, last) <= max)) {
             throw std::invalid_argument(
                 fmt::format("--{}: \"{}\" is not allowed; use numbers from {:g} to {:g}, as A,B,C "
-                            "or FIRST:STEP:LAST, with a point as the decimal mark",
-                            name, item, min, max));
+                            "or FIRST:STEP:LAST, with a point as the decimal mark{}{}",
+                            name, item, min, max, word.empty() ? "" : ", or ", word));
         }
         if (static_cast<double>(values.size()) + steps >= max_list) {
             throw std::invalid_argument(

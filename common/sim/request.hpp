@@ -18,9 +18,10 @@ public:
 
     explicit Request(std::map<std::string, std::string> given = {}) : given_(std::move(given)) {}
 
-    /// A list with commas. An item may be a range: FIRST:LAST or FIRST:STEP:LAST.
+    /// A list with commas. An item may be a range: FIRST:LAST or FIRST:STEP:LAST. If there is a
+    /// `word`, an item may also be that, which gives NaN.
     std::vector<double> numbers(const std::string& name, std::string_view usual, double min,
-                                double max);
+                                double max, std::string_view word = {});
     std::vector<int> integers(const std::string& name, std::string_view usual, int min, int max);
     double number(const std::string& name, std::string_view usual, double min, double max);
     int integer(const std::string& name, std::string_view usual, int min, int max);

@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <limits>
+
 namespace chipcell::sim {
 namespace {
 
@@ -42,6 +44,10 @@ public:
         errors_ += outcome.errors;
         decisions_ += outcome.decisions;
         trial_errors_.add(static_cast<double>(outcome.errors));
+        error_chances_.resize(outcome.error_chances.size());
+        for (std::size_t i = 0; i < error_chances_.size(); ++i) {
+            error_chances_[i].add(outcome.error_chances[i]);
+        }
     }
 
     bool knows_its_rate() const {
@@ -63,6 +69,9 @@ public:
                 .add("median_low_db", ranked_db(middle - ranks - 0.5))
                 .add("median_high_db", ranked_db(middle + ranks + 0.5));
         }
+        if (!plan.margins_db.empty()) {
+            describe_margin(plan, point);
+        }
         if (!plan.rate.empty()) {
             const double per_trial = static_cast<double>(decisions_) / power_.count;
             const double rate = trial_errors_.value() / per_trial;
@@ -79,6 +88,39 @@ public:
     }
 
 private:
+    /// The interval takes the errors of the power and of the margin as independent.
+    void describe_margin(const Plan& plan, Point& point) const {
+        const double target = point.number("sep_target");
+        const double margin = margin_db(plan, target, 0);
+        const double power = to_db(power_.value()) + margin;
+        const double spread = to_db(1 + z95 * power_.standard_error() / power_.value());
+        const auto reach = [&](double deviations) {
+            return std::hypot(spread, margin_db(plan, target, deviations) - margin);
+        };
+        point.add("power_db", power)
+            .add("power_low_db", power - reach(-z95))
+            .add("power_high_db", power + reach(z95))
+            .add("margin_db", margin);
+    }
+
+    /// Where the chance of an error, plus so many standard errors, first falls to the target. It is
+    /// interpolated in its logarithm.
+    double margin_db(const Plan& plan, double target, double deviations) const {
+        double before = NAN;
+        for (std::size_t i = 0; i < error_chances_.size(); ++i) {
+            const Mean& mean = error_chances_[i];
+            const double chance = std::max(mean.value() + deviations * mean.standard_error(),
+                                           std::numeric_limits<double>::min());
+            if (chance <= target) {
+                return i == 0 ? plan.margins_db[0]
+                              : std::lerp(plan.margins_db[i - 1], plan.margins_db[i],
+                                          std::log(before / target) / std::log(before / chance));
+            }
+            before = chance;
+        }
+        return NAN;
+    }
+
     /// Of the sorted powers; NaN beyond either end.
     double ranked_db(double rank) const {
         return rank >= 0 && rank < power_.count ? to_db(powers_[static_cast<int>(rank)]) : NAN;
@@ -87,6 +129,7 @@ private:
     std::vector<float> powers_;
     Mean power_;
     Mean trial_errors_;
+    std::vector<Mean> error_chances_;
     std::int64_t errors_ = 0;
     std::int64_t decisions_ = 0;
     std::int64_t refused_ = 0;

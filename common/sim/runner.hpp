@@ -9,6 +9,8 @@ namespace chipcell::sim {
 ///
 ///     power_db, median_power_db, power_low_db, power_high_db,
 ///         median_low_db, median_high_db                          if it measures power
+///     power_db, power_low_db, power_high_db, margin_db           if it has margins; NaN if none
+///                                                                of them reaches the target
 ///     RATE, RATE_low, RATE_high, errors, decisions               if it counts errors
 ///     trials, refused
 ///

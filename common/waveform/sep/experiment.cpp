@@ -3,6 +3,7 @@
 #include <memory>
 
 #include "feedback/magnitudes.hpp"
+#include "waveform/sep/experiment_signatures.hpp"
 #include "waveform/sep/experiment_slot.hpp"
 
 namespace chipcell::sim::sep {
@@ -25,6 +26,7 @@ struct Defaults {
     std::string_view schemes = all_schemes();
     std::string_view users = "32";
     std::string_view degrees = "8";
+    std::string_view chosen_degrees = "8";
     std::string_view seps = "1e-3";
 };
 
@@ -37,7 +39,12 @@ struct Variant {
 std::vector<Variant> variants(Request& request, const Defaults& usual, std::size_t copies = 1) {
     const auto kinds = request.choices("schemes", usual.schemes, precoding::precoder_names);
     const auto users = request.integers("users", usual.users, 1, SlotSettings::chips);
-    const auto degrees = request.integers("degree", usual.degrees, 1, SlotSettings::chips);
+    const auto signatures = static_cast<precoding::SignatureKind>(
+        request.choice("signatures", "random", precoding::signature_names));
+    const bool chosen = signatures == precoding::SignatureKind::chosen;
+    const auto degrees = request.integers("degree", chosen ? usual.chosen_degrees : usual.degrees,
+                                          1, SlotSettings::chips);
+    check_signatures(signatures, degrees);
     const auto seps = request.numbers("sep", usual.seps, SepTarget::min_sep, SepTarget::max_sep);
     if (users.size() * degrees.size() * seps.size() * copies > Request::max_list) {
         throw std::invalid_argument(
@@ -47,14 +54,12 @@ std::vector<Variant> variants(Request& request, const Defaults& usual, std::size
     SlotSettings settings;
     settings.precoder.solver = static_cast<precoding::SolverKind>(
         request.choice("solver", "factored", precoding::solver_names));
-    settings.signatures = static_cast<precoding::SignatureKind>(
-        request.choice("signatures", "random", precoding::signature_names));
+    settings.signatures = signatures;
     settings.interleaver_bits =
         request.integer("interleaver-bits", "0", 0, precoding::GroupInterleavers::max_bits);
-    if (settings.signatures == precoding::SignatureKind::walsh &&
-        std::ranges::any_of(degrees,
-                            [](int degree) { return SlotSettings::chips % degree != 0; })) {
-        throw std::invalid_argument("--signatures walsh needs each --degree to be a power of two");
+    if (chosen && settings.interleaver_bits > 0) {
+        throw std::invalid_argument(
+            "--signatures chosen places the chips itself; leave out --interleaver-bits");
     }
     if (request.has("scale-up")) {
         settings.precoder.scale_up =
@@ -76,6 +81,9 @@ std::vector<Variant> variants(Request& request, const Defaults& usual, std::size
                         .add("users", count)
                         .add("degree", degree)
                         .add("sep_target", sep);
+                    if (chosen) {
+                        point.add("signatures", scheme_name(signatures, degree));
+                    }
                     list.push_back({point, settings});
                 }
             }
@@ -116,9 +124,13 @@ Plan load(Request& request) {
 }
 
 Plan sparsity(Request& request) {
-    return power_study(
-        "Power against sparsity", {"degree", "Subcarriers in a signature"},
-        variants(request, {.schemes = "sep", .users = "24,28,32", .degrees = "3,4,6,8,16,32"}));
+    Plan plan = power_study("Power against sparsity", {"degree", "Subcarriers in a signature"},
+                            variants(request, {.schemes = "sep",
+                                               .users = "24,28,32",
+                                               .degrees = "3,4,6,8,16,32",
+                                               .chosen_degrees = "1,2,4,8,16,32"}));
+    plan.swept = "signatures";  // so that OFDMA starts the curve of chosen signatures
+    return plan;
 }
 
 Plan target(Request& request) {
@@ -215,7 +227,9 @@ std::vector<Experiment> experiments() {
          {"users", "K, the number of users that share 32 subcarriers, 1 to 32"},
          {"modulation", "The users' modulation: 4qam, 16qam or 64qam"},
          {"degree", "L, the number of subcarriers that each user's symbol is spread over"},
-         {"signatures", "The kind of spreading signature: random or walsh"},
+         {"signatures",
+          "The kind of spreading signature: random, walsh, or chosen from the channel, which is "
+          "OFDMA with --degree 1"},
          {"interleaver-bits",
           "The bits B of an interleaver's index; the best of 2^B interleavers is used"},
          {"sep", "The symbol error probabilities (SEP) to aim at"},
@@ -229,7 +243,9 @@ std::vector<Experiment> experiments() {
           "the live cell"},
          {"bits", "The bits in which a terminal reports each subcarrier's magnitude"},
          {"phase-bits", "The bits in which a despread terminal reports each subcarrier's phase"},
-         {"age", "How stale a channel report is: its age times the Doppler frequency"}},
+         {"age",
+          "How stale a channel report is: its age times the Doppler frequency. In the study "
+          "signatures, none means no reports"}},
         {{"load", "Transmit power against the number of users", load},
          {"sparsity", "Transmit power against the subcarriers in a signature", sparsity},
          {"target", "Transmit power against the SEP target", target},
@@ -238,7 +254,11 @@ std::vector<Experiment> experiments() {
          {"ber", "BER against power", ber},
          {"csi-error", "BER against CSI error", csi_error},
          {"feedback-bits", "SEP against feedback bits", feedback_bits},
-         {"feedback-age", "SEP against the report's age", feedback_age}}}};
+         {"feedback-age", "SEP against the report's age", feedback_age},
+         {"signatures",
+          "Transmit power of OFDMA and of chosen, Walsh and random signatures against the report's "
+          "age",
+          signatures_study}}}};
 }
 
 }  // namespace chipcell::sim::sep

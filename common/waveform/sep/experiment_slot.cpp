@@ -6,6 +6,7 @@
 #include "channel/profile.hpp"
 #include "dsp/kernels.hpp"
 #include "feedback/magnitudes.hpp"
+#include "precoding/blocks.hpp"
 #include "precoding/signatures.hpp"
 
 namespace chipcell::sim::sep {
@@ -15,6 +16,37 @@ constexpr int chips = SlotSettings::chips;
 using Knowledge = SlotSettings::Knowledge;
 
 }  // namespace
+
+GroupFading::GroupFading() {
+    const channel::Paths paths = channel::paths_of(channel::Profile::exp8, 1);
+    for (int path = 0; path < paths.count; ++path) {
+        Gains& response = tap_responses_.emplace_back();
+        response.fill(static_cast<float>(std::sqrt(paths.power[path])));
+        dsp::rotate(response, 1, -two_pi * paths.delay[path] / chips, response);
+    }
+}
+
+Gains GroupFading::draw(dsp::Random& random) const {
+    Gains gains{};
+    for (const Gains& response : tap_responses_) {
+        dsp::accumulate(response, random.gaussian(), gains);
+    }
+    return gains;
+}
+
+void choose_signatures(std::span<precoding::GroupInterleavers::Stream> streams, int degree) {
+    std::array<precoding::BlockStream, chips> wishes{};
+    std::array<precoding::BlockPlace, chips> places{};
+    for (std::size_t stream = 0; stream < streams.size(); ++stream) {
+        std::ranges::transform(streams[stream].magnitudes, wishes[stream].costs.begin(),
+                               precoding::chip_cost);
+        wishes[stream].degree = degree;
+    }
+    precoding::choose_blocks(std::span(wishes).first(streams.size()), places);
+    for (std::size_t stream = 0; stream < streams.size(); ++stream) {
+        streams[stream].signature = precoding::block_signature(places[stream]);
+    }
+}
 
 Slot::Slot(const SlotSettings& settings)
     : settings_(settings),
@@ -29,24 +61,9 @@ Slot::Slot(const SlotSettings& settings)
       actual_(settings.users * chips),
       noise_powers_(settings.users),
       levels_(settings.vectors * settings.users),
-      chips_(settings.vectors * chips) {
-    const channel::Paths paths = channel::paths_of(channel::Profile::exp8, 1);
-    for (int path = 0; path < paths.count; ++path) {
-        Gains& response = tap_responses_.emplace_back();
-        response.fill(static_cast<float>(std::sqrt(paths.power[path])));
-        dsp::rotate(response, 1, -two_pi * paths.delay[path] / chips, response);
-    }
-}
+      chips_(settings.vectors * chips) {}
 
-Slot::Gains Slot::draw_fading(dsp::Random& random) const {
-    Gains gains{};
-    for (const Gains& response : tap_responses_) {
-        dsp::accumulate(response, random.gaussian(), gains);
-    }
-    return gains;
-}
-
-Slot::Gains Slot::quantise(const Gains& gains) const {
+Gains Slot::quantise(const Gains& gains) const {
     std::array<float, chips> magnitudes{};
     std::array<std::uint8_t, chips> report{};
     std::ranges::transform(gains, magnitudes.begin(), [](Complex gain) { return std::abs(gain); });
@@ -65,19 +82,19 @@ Slot::Gains Slot::quantise(const Gains& gains) const {
 
 void Slot::draw_user(int user, dsp::Random& random, dsp::Random& imperfections) {
     const Knowledge knowledge = settings_.knowledge;
-    const bool walsh = settings_.signatures == precoding::SignatureKind::walsh;
+    const bool orthogonal = settings_.signatures != precoding::SignatureKind::random;
     const auto error = static_cast<float>(std::sqrt(from_db(settings_.csi_error_db)));
     // Stands for the terminal's ε, which follows the noise over the power that a modulation needs.
     const float epsilon = 4e-3F / dsp::mean_energy(settings_.target.modulation());
 
-    Gains now = draw_fading(random);
+    Gains now = fading_.draw(random);
     Gains& known = known_[user] = now;
     if (knowledge == Knowledge::despread || knowledge == Knowledge::realigned) {
         // Not std::cyl_bessel_j: it calls lgamma, which writes to a global.
         const auto kept = static_cast<float>(::j0(two_pi * settings_.age));
         known = quantise(now);
         dsp::scale(now, kept, now);
-        dsp::accumulate(draw_fading(imperfections), std::sqrt(1 - kept * kept), now);
+        dsp::accumulate(fading_.draw(imperfections), std::sqrt(1 - kept * kept), now);
     }
     for (int chip = 0; chip < chips; ++chip) {
         Complex& weight = weights_[user][chip] = 1;
@@ -88,7 +105,7 @@ void Slot::draw_user(int user, dsp::Random& random, dsp::Random& imperfections) 
         if (knowledge == Knowledge::realigned) {
             known[chip] = magnitude;
             weight = magnitude * std::conj(now[chip]) / (power_of(now[chip]) + epsilon);
-        } else if ((walsh || interleavers_.count() > 1) && knowledge != Knowledge::despread) {
+        } else if ((orthogonal || interleavers_.count() > 1) && knowledge != Knowledge::despread) {
             weight = std::conj(known[chip]) / magnitude;  // these need terminals that remove phases
             known[chip] = magnitude;
         }
@@ -114,6 +131,9 @@ void Slot::draw_channel(dsp::Random& random) {
             signature = precoding::walsh_signature(user, settings_.degree);
         }
         streams_[user].weight = 1;
+    }
+    if (settings_.signatures == precoding::SignatureKind::chosen) {
+        choose_signatures(streams_, settings_.degree);
     }
 
     const int interleaver = interleavers_.select(streams_);

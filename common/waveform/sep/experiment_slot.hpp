@@ -6,6 +6,22 @@
 
 namespace chipcell::sim::sep {
 
+using Gains = precoding::Chips;
+
+/// Eight exponential Rayleigh taps of unit power, as the gains of 32 subcarriers.
+class GroupFading {
+public:
+    GroupFading();
+
+    Gains draw(dsp::Random& random) const;
+
+private:
+    std::vector<Gains> tap_responses_;
+};
+
+/// Gives every stream its signature in the blocks that its magnitudes choose.
+void choose_signatures(std::span<precoding::GroupInterleavers::Stream> streams, int degree);
+
 /// One setting of the SEP downlink, on 32 subcarriers with eight exponential Rayleigh taps.
 struct SlotSettings {
     static constexpr int chips = 32;
@@ -43,9 +59,6 @@ public:
     Outcome run(dsp::Random random);
 
 private:
-    using Gains = std::array<Complex, SlotSettings::chips>;
-
-    Gains draw_fading(dsp::Random& random) const;
     Gains quantise(const Gains& gains) const;
     void draw_user(int user, dsp::Random& random, dsp::Random& imperfections);
     void draw_channel(dsp::Random& random);
@@ -59,7 +72,7 @@ private:
     std::vector<Gains> weights_;
     std::vector<Gains> known_;
     std::vector<precoding::SepTarget> targets_;
-    std::vector<Gains> tap_responses_;
+    GroupFading fading_;
     std::vector<Complex> assumed_;  ///< H as the base station has it
     std::vector<Complex> actual_;   ///< H through the true channel and the terminal's weights
     std::vector<float> noise_powers_;
