@@ -1,3 +1,3 @@
 chipcell_test(sim
-    SOURCES receivers_test.cpp sim_test.cpp switched_test.cpp
+    SOURCES receivers_test.cpp signatures_test.cpp sim_test.cpp switched_test.cpp
     LIBRARIES chipcell_sim chipcell_runtime)
