@@ -1,7 +1,7 @@
 chipcell_library(bs
     SOURCES adaptation.cpp cell.cpp config.cpp downlink.cpp frame_schedule.cpp governor.cpp
-            health.cpp radio_loop.cpp roster.cpp scheduler.cpp uplink.cpp uplink_control.cpp
-            uplink_scheduler.cpp
+            health.cpp pilot_level.cpp power_ceiling.cpp radio_loop.cpp roster.cpp scheduler.cpp
+            uplink.cpp uplink_control.cpp uplink_scheduler.cpp
     PUBLIC chipcell_health chipcell_ip chipcell_link_rpc chipcell_radio)
 
 chipcell_library(link_server

@@ -41,18 +41,6 @@ Ladder::Ladder(dsp::Modulation top) {
     }
 }
 
-const Scheme& Ladder::best_within(double snr_db, bool coded_only) const noexcept {
-    const Scheme* best = &schemes_.front();
-    for (const Scheme& scheme : schemes_) {
-        const bool allowed = !coded_only || scheme.code_rate != coding::CodeRate::none;
-        if (allowed && scheme.snr_db <= snr_db &&
-            scheme.bytes_per_symbol > best->bytes_per_symbol) {
-            best = &scheme;
-        }
-    }
-    return *best;
-}
-
 Scheme fastest_at_target(const Scheme& scheme, double snr_db) noexcept {
     for (const auto modulation : {dsp::Modulation::qam64, dsp::Modulation::qam16}) {
         if (const Scheme faster(modulation, scheme.code_rate, scheme.target.sep());

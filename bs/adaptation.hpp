@@ -25,7 +25,21 @@ class Ladder {
 public:
     explicit Ladder(dsp::Modulation top);
 
-    const Scheme& best_within(double snr_db, bool coded_only = false) const noexcept;
+    const Scheme& best_within(double snr_db) const noexcept {
+        return best_where([snr_db](const Scheme& scheme) { return scheme.snr_db <= snr_db; });
+    }
+
+    /// The same for those that `allows(scheme)`.
+    template <typename Allows>
+    const Scheme& best_where(const Allows& allows) const noexcept {
+        const Scheme* best = &schemes_.front();
+        for (const Scheme& scheme : schemes_) {
+            if (scheme.bytes_per_symbol > best->bytes_per_symbol && allows(scheme)) {
+                best = &scheme;
+            }
+        }
+        return *best;
+    }
 
 private:
     std::vector<Scheme> schemes_;

@@ -44,6 +44,7 @@ BaseStation::Prepared::Prepared(const Config& config, const air::FrameFormat& fo
     terms.sample_rate = format.sample_rate();
     terms.groups = format.groups();
     terms.csi_bytes = downlink->csi_bytes();
+    terms.feature = downlink->needs();
     if (config.uses_codebooks()) {
         terms.codebooks = codebooks.names();
     }
@@ -106,6 +107,10 @@ CellSample BaseStation::sample() {
     return {.on_air = running->config.on_air,
             .is_timed = radio_.mode() == radio::Mode::timed,
             .power_budget_dbfs = running->cell.options.power_budget_dbfs,
+            .power_reduction_db = totals.downlink.power_reduction_db,
+            .against_motion = waveform::downlink_of(running->cell.parameters)
+                                  .against_motion(running->cell.parameters),
+            .disturbed_share = cell_.uplink().disturbed_share(),
             .radio = radio_.sample(),
             .overload_level = totals.overload_level,
             .stream_limit = totals.overload_level > 0 ? totals.stream_limit : capacity,

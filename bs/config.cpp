@@ -64,7 +64,7 @@ void Config::declare_cell(runtime::Settings& settings) {
         .live();
     settings
         .real("cell.pilot_floor_dbfs", cell.pilot_floor_dbfs, -120, -10,
-              "The least power of a pilot subcarrier, which sets an idle cell's range")
+              "The least power of a pilot subcarrier; data and distant terminals raise it")
         .live();
     settings.boolean(
         "cell.test_pattern", cell.test_pattern,

@@ -2,6 +2,8 @@
 
 #include "bs/config.hpp"
 #include "bs/governor.hpp"
+#include "bs/pilot_level.hpp"
+#include "bs/power_ceiling.hpp"
 #include "bs/scheduler.hpp"
 #include "bs/session.hpp"
 
@@ -16,6 +18,7 @@ struct DownlinkTotals {
     std::uint64_t shed_for_power = 0;
     waveform::FrameCost cost;
     float pilot_dbfs = 0;
+    float power_reduction_db = 0;
     int interleaver = 0;
     double pmepr = 0;  ///< a recent mean
     CellTally tally;
@@ -41,34 +44,41 @@ public:
 
     /// From any thread.
     int csi_bytes() const { return transmitter_->csi_bytes(); }
+    std::optional<waveform::Feature> needs() const { return transmitter_->needs(); }
     std::string_view precoder() const { return transmitter_->precoder(); }
 
 private:
-    Scheme scheme_of(Session& session, float margin_db) const noexcept;
+    void follow_reports(std::uint32_t frame, Sessions sessions) noexcept;
+    void review_ceiling(std::uint32_t frame, Sessions sessions) noexcept;
+    waveform::User user_of(std::uint32_t frame, Session& session,
+                           const Scheme& scheme) const noexcept;
+    Scheme scheme_of(Session& session) const noexcept;
     int streams_wanted(Session& session, const Scheme& scheme) const noexcept;
     void fill_blocks(std::uint32_t frame, Sessions sessions) noexcept;
     void measure_pmepr() noexcept;
-    std::uint8_t pilot_backoff() const noexcept;
+    void apportion(double energy, Sessions sessions) const noexcept;
 
     const air::FrameFormat& format_;
     const CellConfig config_;
     const std::uint16_t cell_id_;
     const Ladder ladder_{dsp::Modulation::qam64};
+    const float epoch_seconds_;
     Scheduler scheduler_;
+    PilotLevel pilots_;
+    PowerCeiling ceiling_;
     std::unique_ptr<waveform::DownlinkTransmitter> transmitter_;
     waveform::BlockCodec codec_;
     air::FrameBuilder builder_;
 
     // One entry for each session, in their order.
     std::vector<waveform::User> users_;
-    std::vector<int> wanted_streams_;
+    std::vector<Demand> demands_;
 
     std::vector<std::uint8_t> payload_;
     std::vector<Complex> symbols_;
     std::vector<float> sample_powers_;
     std::uint32_t epoch_ = 0;
     waveform::EpochPlan plan_;
-    double mean_data_power_ = 0;  ///< of one subcarrier, over the long run
     DownlinkTotals totals_;
 };
 

@@ -33,6 +33,7 @@ struct QualityGauges {
     }
 
     std::atomic<float> margin_db{0};
+    std::atomic<bool> has_floor{false};
     std::atomic<float> noise_dbfs{0};
     runtime::Counter symbols;
     runtime::Counter symbol_errors;
@@ -54,6 +55,7 @@ struct SessionCounts {
     runtime::Counter epochs_priced_out;
     runtime::Counter bursts;
     runtime::Counter unheard_bursts;
+    runtime::Counter hit_bursts;
     std::atomic<int> failed_rangings{0};
     std::atomic<bool> adapts{false};
 };

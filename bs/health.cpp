@@ -66,16 +66,31 @@ void check_frames(const RecentCell& cell, Problems& problems) {
     }
 }
 
+/// The waveform's advice if any of the terminals moves fast, and else `otherwise`.
+std::string remedy_for(const Terminals& group, const CellSample& cell, std::string_view otherwise) {
+    const auto fast = group.where(
+        [](const Terminal& each) { return each.now().doppler_hz > telemetry::fast_doppler_hz; });
+    return fast ? fmt::format("the channel of {} moves fast, so set {}", fast.names(),
+                              cell.against_motion)
+                : std::string(otherwise);
+}
+
+constexpr const char* distortion_remedy =
+    "the radios' distortion is the likely cause, so choose a lower cell.modulation or a code in "
+    "cell.code_rate, or lower the gain of an overdriven amplifier";
+
 void check_shedding(const RecentCell& cell, const Terminals& all, Problems& problems) {
     const auto dealt = [](const CellSample& each) {
         return each.streams + each.shed_for_power + each.shed_for_conditioning;
     };
     const auto percent = [&](auto shed) { return 100 * cell.rise(shed) / cell.rise(dealt); };
     const bool adapts = bool{all.where([](const Terminal& each) { return each.now().adapts; })};
-    const std::string remedy =
-        "unless the terminals name a fast channel, raise radio.tx_gain_db or "
-        "cell.power_budget_dbfs, "
-        "lessen the path loss, or ask for less with cell.modulation and cell.sep";
+    const bool is_held_down = cell.now().power_reduction_db > 0;
+    const std::string remedy = remedy_for(
+        all, cell.now(),
+        is_held_down ? distortion_remedy
+                     : "raise radio.tx_gain_db or cell.power_budget_dbfs, lessen the path loss, or "
+                       "ask for less with cell.modulation and cell.sep");
     if (const auto group = all.where([](const Terminal& each) {
             return each.is_full() && each.rise(&TerminalSample::epochs_served) == 0 &&
                    each.rise(&TerminalSample::epochs_priced_out) > 0;
@@ -85,8 +100,17 @@ void check_shedding(const RecentCell& cell, const Terminals& all, Problems& prob
                                         group.names(), cell.now().power_budget_dbfs),
                             remedy});
     }
-    if (cell.exceeds(&CellSample::shed_for_power,
-                     adapts ? tolerated_adapted_shed : tolerated_power_shed, dealt)) {
+    const bool sheds = cell.exceeds(&CellSample::shed_for_power,
+                                    adapts ? tolerated_adapted_shed : tolerated_power_shed, dealt);
+    if (is_held_down && (sheds || (!adapts && cell.rise(&CellSample::shed_for_power) > 0))) {
+        problems.push_back(
+            {Kind::error_floor,
+             fmt::format(
+                 "the terminals' noise rises with the cell's own power, so it keeps {:.0f} dB "
+                 "below its budget, and sheds {:.0f} % of the streams",
+                 cell.now().power_reduction_db, percent(&CellSample::shed_for_power)),
+             remedy});
+    } else if (sheds) {
         problems.push_back(
             {Kind::shed_for_power,
              fmt::format("{:.0f} % of the streams are shed, because holding their targets would "
@@ -100,7 +124,7 @@ void check_shedding(const RecentCell& cell, const Terminals& all, Problems& prob
              fmt::format("{:.0f} % of the streams are shed, because their channels are too alike "
                          "to be told apart",
                          percent(&CellSample::shed_for_conditioning)),
-             "set signatures.kind = \"walsh\", or raise precoder.max_zf_loss_db at a cost in "
+             "set signatures.kind = \"auto\", or raise precoder.max_zf_loss_db at a cost in "
              "power"});
     }
 }
@@ -161,16 +185,44 @@ void check_bursts(const Terminals& all, Problems& problems) {
     }
 }
 
-void check_target(const Terminals& all, TerminalSample::Link TerminalSample::*link,
-                  Problems& problems) {
+void check_interference(const RecentCell& cell, const Terminals& all, Problems& problems) {
+    if (const auto group = all.where([](const Terminal& each) {
+            return each.steady_rise(&TerminalSample::hit_bursts) >
+                   8 + telemetry::tolerated_loss * each.rise(&TerminalSample::bursts);
+        })) {
+        problems.push_back(telemetry::describe_bursts(
+            "uplink frames of " + group.names(),
+            group.percent(&TerminalSample::hit_bursts, &TerminalSample::bursts)));
+    }
+    if (cell.always([](const CellSample& each) {
+            return each.disturbed_share > telemetry::tolerated_disturbed_share;
+        })) {
+        problems.push_back(
+            telemetry::describe_disturbed_band("the base station", cell.now().disturbed_share));
+    }
+}
+
+void check_target(const CellSample& cell, const Terminals& all,
+                  TerminalSample::Link TerminalSample::*link, Problems& problems) {
     const bool is_down = link == &TerminalSample::down;
     const auto decisions = [link](const TerminalSample& each) { return (each.*link).decisions; };
     const char* const name = is_down ? "downlink" : "uplink";
-    const char* const remedy =
-        is_down ? "the terminal's status names the likely cause; a code in cell.code_rate, or a "
-                  "lower cell.modulation, bears more errors"
-                : "raise the terminal's radio.tx_gain_db if it is far away; against motion, "
-                  "interference or distortion, set a code in uplink.code_rate";
+    const auto remedy = [&](const Terminals& group) -> std::string {
+        return is_down ? remedy_for(group, cell,
+                                    "the terminal's status names the likely cause; a code in "
+                                    "cell.code_rate, or a "
+                                    "lower cell.modulation, bears more errors")
+                       : "raise the terminal's radio.tx_gain_db if it is far away; against motion, "
+                         "interference or distortion, set a code in uplink.code_rate";
+    };
+    if (const auto group =
+            all.where([&](const Terminal& each) { return (each.now().*link).has_floor; })) {
+        problems.push_back({Kind::error_floor,
+                            fmt::format("the {} of {} has errors that no power cures, so its "
+                                        "margin has stepped down from its ceiling",
+                                        name, group.names()),
+                            remedy(group)});
+    }
     if (const auto group = all.where([&](const Terminal& each) {
             const auto excess = [&](const TerminalSample& sample) {
                 return decisions(sample).errors - decisions(sample).allowed_errors;
@@ -183,14 +235,14 @@ void check_target(const Terminals& all, TerminalSample::Link TerminalSample::*li
                             fmt::format("the {} margin of {} is at its ceiling of {:g} dB, and "
                                         "there are still too many errors",
                                         name, group.names(), feedback::MarginControl::max_db),
-                            remedy});
+                            remedy(group)});
     }
     if (const auto group = telemetry::missing_their_target(all, decisions)) {
         problems.push_back(
             {Kind::sep_missed,
              fmt::format("the {} of {} misses its target, with {}", name, group.names(),
                          telemetry::describe_error_rate(group, decisions)),
-             remedy});
+             remedy(group)});
     }
 }
 
@@ -198,7 +250,8 @@ TerminalSample::Link sample_of(const LinkGauges& link) {
     // At its ceiling, a margin still dips with each clean report.
     return {{static_cast<double>(link.quality.symbols.value()),
              static_cast<double>(link.quality.symbol_errors.value()), link.quality.allowed_errors},
-            link.quality.margin_db > feedback::MarginControl::max_db - 0.3F};
+            link.quality.margin_db > feedback::MarginControl::max_db - 0.3F,
+            link.quality.has_floor};
 }
 
 }  // namespace
@@ -209,6 +262,7 @@ TerminalSample sample_of(const Session& session) {
             .token = session.token,
             .transmits = session.transmits,
             .adapts = counts.adapts,
+            .doppler_hz = session.from_call.doppler_hz,
             .down = sample_of(session.down()),
             .up = sample_of(session.up()),
             .queues = arq::queues_of(session.sender),
@@ -220,7 +274,8 @@ TerminalSample sample_of(const Session& session) {
             .epochs_priced_out = counts.epochs_priced_out.value(),
             .failed_rangings = counts.failed_rangings,
             .bursts = counts.bursts.value(),
-            .unheard_bursts = counts.unheard_bursts.value()};
+            .unheard_bursts = counts.unheard_bursts.value(),
+            .hit_bursts = counts.hit_bursts.value()};
 }
 
 Problems Health::review(double seconds, CellSample cell,
@@ -252,8 +307,9 @@ Problems Health::review(double seconds, CellSample cell,
     check_shedding(cell_, all, problems);
     check_reports(cell_, all, problems);
     check_bursts(all, problems);
-    check_target(all, &TerminalSample::down, problems);
-    check_target(all, &TerminalSample::up, problems);
+    check_interference(cell_, all, problems);
+    check_target(now, all, &TerminalSample::down, problems);
+    check_target(now, all, &TerminalSample::up, problems);
     telemetry::check_backlogs(all, "to", problems);
     return problems;
 }

@@ -11,12 +11,14 @@ struct TerminalSample {
     struct Link {
         telemetry::Decisions decisions;
         bool margin_is_at_ceiling = false;
+        bool has_floor = false;
     };
 
     int id = 0;
     std::uint32_t token = 0;
     bool transmits = false;
     bool adapts = false;
+    float doppler_hz = 0;
     Link down{};
     Link up{};
     telemetry::Queues queues{};
@@ -33,6 +35,8 @@ struct TerminalSample {
     int failed_rangings = 0;
     std::uint64_t bursts = 0;
     std::uint64_t unheard_bursts = 0;
+    /// By bursts of interference.
+    std::uint64_t hit_bursts = 0;
 };
 
 struct Session;
@@ -45,6 +49,12 @@ struct CellSample {
     bool on_air = true;
     bool is_timed = true;
     double power_budget_dbfs = 0;
+    /// By how much the cell keeps below that, since more would buy nothing.
+    double power_reduction_db = 0;
+    /// What the downlink's waveform advises on fast channels.
+    std::string_view against_motion{};
+    /// Of the uplink's subcarriers.
+    float disturbed_share = 0;
     telemetry::RadioSample radio{};
     int overload_level = 0;
     int stream_limit = 0;

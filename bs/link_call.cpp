@@ -4,6 +4,7 @@
 
 #include "bs/message_weight.hpp"
 #include "runtime/thread.hpp"
+#include "waveform/registry.hpp"
 
 namespace chipcell::bs {
 namespace {
@@ -50,6 +51,16 @@ std::vector<feedback::CodebookName> codebooks_of(const v1::Attach& attach) {
                          book.name().substr(0, max_codebook_text_bytes), book.fingerprint()});
     }
     return books;
+}
+
+std::vector<std::string_view> features_of(const v1::Attach& attach) {
+    std::vector<std::string_view> features;
+    for (const waveform::DownlinkWaveform& downlink : waveform::downlinks()) {
+        std::ranges::copy_if(
+            downlink.traits.features, std::back_inserter(features),
+            [&](std::string_view name) { return std::ranges::count(attach.features(), name) > 0; });
+    }
+    return features;
 }
 
 void check_codebooks(const std::vector<feedback::CodebookName>& theirs,
@@ -171,8 +182,14 @@ void LinkCall::follow_terms() {
     }
     replies_.clear_cell();
     rpc::encode(terms_->cell, *replies_.mutable_cell());
-    check_each(
-        [&](const Terminal& terminal) { check_codebooks(terminal.codebooks, terms_->codebooks); });
+    check_each([&](const Terminal& terminal) { check_terms(terminal); });
+}
+
+void LinkCall::check_terms(const Terminal& terminal) const {
+    check_codebooks(terminal.codebooks, terms_->codebooks);
+    if (terms_->feature && std::ranges::count(terminal.features, terms_->feature->name) == 0) {
+        throw InputError(std::string(terms_->feature->refusal));
+    }
 }
 
 // The writer goes on with heartbeats and grants while this waits, and while the session is built.
@@ -188,8 +205,8 @@ void LinkCall::admit(const v1::Attach& attach, Clock::time_point give_up_at,
             "its sample rate is {:g} MS/s, and the cell's is {:g}; change radio.sample_rate",
             attach.sample_rate() / 1e6, terms_->sample_rate / 1e6));
     }
-    Terminal terminal{nullptr, codebooks_of(attach)};
-    check_codebooks(terminal.codebooks, terms_->codebooks);
+    Terminal terminal{nullptr, codebooks_of(attach), features_of(attach)};
+    check_terms(terminal);
     dismiss(id);  // on the same call, a second attach starts afresh
     if (std::ssize(terminals_) == max_terminals) {
         throw InputError(
@@ -238,7 +255,7 @@ void LinkCall::accept(const v1::Attach& attach) {
                                 ? rpc::compare(*terms_->setup, rpc::decode(attach.setup()),
                                                fmt::format("terminal {}", id))
                                 : std::vector<rpc::Disagreement>{});
-    check_codebooks(terminal.codebooks, terms_->codebooks);  // the terms may have changed meanwhile
+    check_terms(terminal);  // the terms may have changed meanwhile
 
     v1::Accept& reply = *replies_.add_accepts();
     reply.set_terminal(id);
@@ -273,6 +290,22 @@ void LinkCall::take(const v1::Report& report) {
     rpc::decode_acks(report, session.sender.acks.draft());
     session.sender.acks.publish();
 
+    steer_margin(report, terminal);
+    QualityGauges& gauges = session.from_call.down;
+    gauges.has_floor = terminal.margin.has_floor();
+    feedback.floors_found = terminal.margin.floors_found();
+    session.from_call.doppler_hz = report.doppler_hz();
+    session.from_call.prediction_error = report.prediction_error();
+    gauges.margin_db = feedback.margin_db = terminal.margin.margin_db();
+    gauges.noise_dbfs = report.noise_dbfs();
+    feedback.backlog = session.transmits ? report.backlog() : 0;
+    session.from_call.feedback.publish();
+    ledger_.note_feedback(report.csi().size());
+}
+
+// Errors in frames that a burst has hit are counted, but do not steer: no margin would cure them.
+void LinkCall::steer_margin(const v1::Report& report, Terminal& terminal) {
+    Session& session = *terminal.session;
     QualityGauges& gauges = session.from_call.down;
     const auto symbols = static_cast<std::uint32_t>(report.symbols() - gauges.symbols.value());
     const auto errors =
@@ -285,17 +318,23 @@ void LinkCall::take(const v1::Report& report) {
             fmt::format("it reported {} errors in {} symbols, with {} allowed", errors,
                         static_cast<std::int32_t>(symbols), allowed));
     }
+    const std::uint32_t hit_symbols =
+        report.hit_symbols() - std::exchange(terminal.hit_symbols, report.hit_symbols());
+    const std::uint32_t hit_errors =
+        report.hit_symbol_errors() - std::exchange(terminal.hit_errors, report.hit_symbol_errors());
+    if (hit_symbols > symbols || hit_errors > errors ||
+        errors - hit_errors > symbols - hit_symbols) {
+        throw rpc::MalformedMessage(
+            fmt::format("it reported {} errors in {} hit symbols, out of {} in {}", hit_errors,
+                        hit_symbols, errors, symbols));
+    }
     gauges.count(symbols, errors, allowed);
-    terminal.margin.update(symbols, errors, allowed / std::max(symbols, 1U));
+    terminal.margin.update(symbols - hit_symbols, errors - hit_errors,
+                           allowed / std::max(symbols, 1U));
     const std::uint64_t priced_out = session.from_radio.counts.epochs_priced_out.value();
     if (std::exchange(terminal.epochs_priced_out, priced_out) != priced_out && symbols == 0) {
         terminal.margin.relax();
     }
-    gauges.margin_db = feedback.margin_db = terminal.margin.margin_db();
-    gauges.noise_dbfs = report.noise_dbfs();
-    feedback.backlog = session.transmits ? report.backlog() : 0;
-    session.from_call.feedback.publish();
-    ledger_.note_feedback(report.csi().size());
 }
 
 void LinkCall::write(const std::stop_token& stop) {

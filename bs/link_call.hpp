@@ -77,8 +77,11 @@ private:
     struct Terminal {
         std::shared_ptr<Session> session;
         std::vector<feedback::CodebookName> codebooks;
+        std::vector<std::string_view> features;  ///< of those that this program knows
         feedback::MarginControl margin{feedback::MarginControl::initial_db};
         double allowed_errors = 0;
+        std::uint32_t hit_symbols = 0;
+        std::uint32_t hit_errors = 0;
         std::uint64_t epochs_priced_out = 0;
     };
 
@@ -88,7 +91,9 @@ private:
     void await_turn(Clock::time_point give_up_at);
     void accept(const v1::Attach& attach);
     void dismiss(std::uint32_t terminal, bool is_lost = false);
+    void check_terms(const Terminal& terminal) const;
     void take(const v1::Report& report);
+    static void steer_margin(const v1::Report& report, Terminal& terminal);
     void follow_terms();
     void write(const std::stop_token& stop);
     void gather_news(v1::BaseStationMessage& message);

@@ -20,6 +20,7 @@ public:
         std::vector<feedback::CodebookName> codebooks;
         /// Without it, neither end compares.
         std::optional<rpc::Setup> setup = std::nullopt;
+        std::optional<waveform::Feature> feature = std::nullopt;
     };
 
     struct Refusal {

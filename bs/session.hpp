@@ -5,6 +5,7 @@
 
 #include "arq/ends.hpp"
 #include "bs/adaptation.hpp"
+#include "bs/downlink_memory.hpp"
 #include "bs/gauges.hpp"
 #include "bs/scope.hpp"
 #include "bs/uplink_control.hpp"
@@ -45,12 +46,15 @@ struct Session {
         std::optional<waveform::ChannelReport> report;
         float margin_db = 0;
         std::uint32_t backlog = 0;
+        int floors_found = 0;  ///< by the margin
     };
 
     /// The terminal's gRPC call writes these.
     struct FromCall {
         runtime::Mailbox<Feedback> feedback;  ///< for the radio thread
         QualityGauges down;
+        std::atomic<float> doppler_hz{0};
+        std::atomic<float> prediction_error{0};
         Scope scope;
     };
 
@@ -62,6 +66,9 @@ struct Session {
         GrantGauges up_grant;
         QualityGauges up;
         SessionCounts counts;
+        std::atomic<int> degree{0};
+        std::atomic<double> energy{0};  ///< its share of the cell's
+        runtime::Counter streams;       ///< summed over the frames sent
         std::atomic<bool> ranged{false};
         std::atomic<float> advance{0};
         std::atomic<float> carrier_hz{0};
@@ -89,6 +96,7 @@ struct Session {
         std::uint32_t last_traffic_frame = 0;
         std::uint64_t written = 0;
         waveform::Grant grant;
+        DownlinkMemory downlink;
         UplinkControl uplink;
         int epochs_without_uplink = 0;
         float uplink_units = 0;  ///< Its mean share of late. Among equals, the smallest goes first.

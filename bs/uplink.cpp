@@ -93,8 +93,10 @@ void Uplink::close_loops() noexcept {
         Frame& frame = frames_[closed_ % frames_.size()];
         for (const Burst& burst : frame.bursts) {
             Session& session = *burst.session;
-            session.planning.uplink.observe(burst.grant, burst.heard, burst.pattern);
+            const bool was_hit = session.planning.uplink.observe(frame.number, burst.grant,
+                                                                 burst.heard, burst.pattern);
             SessionCounts& counts = session.from_radio.counts;
+            counts.hit_bursts.add(was_hit ? 1 : 0);
             if (burst.grant.ranging_frame) {
                 counts.failed_rangings = burst.heard ? 0 : counts.failed_rangings + 1;
             } else if (frame.filled == frame_samples_) {
@@ -104,6 +106,7 @@ void Uplink::close_loops() noexcept {
             session.from_radio.up.count(burst.pattern.symbols, burst.pattern.errors,
                                         burst.pattern.symbols * burst.grant.coding.sep);
             session.from_radio.up.margin_db = session.planning.uplink.margin_db();
+            session.from_radio.up.has_floor = session.planning.uplink.has_floor();
             session.from_radio.up.noise_dbfs = session.planning.uplink.noise_dbfs();
             session.from_radio.advance = session.planning.uplink.advance();
             session.from_radio.carrier_hz = session.planning.uplink.carrier_hz();
@@ -142,6 +145,7 @@ void Uplink::receive(Frame& frame) noexcept {
         room = room.subspan(blocks[i].symbols.size());
     }
     receiver_->receive(frame.samples, std::span(blocks).first(frame.bursts.size()));
+    disturbed_share_ = receiver_->disturbed_share();
     if (frame.starts_epoch) {
         interleaver_ = receiver_->select_interleaver();
     }

@@ -34,6 +34,8 @@ public:
     const StageClock& clock() const { return clock_; }
     /// The best for the terminals last heard.
     int interleaver() const { return interleaver_; }
+    /// See air::NoiseProfile.
+    float disturbed_share() const { return disturbed_share_; }
     CellTally tally;
 
 private:
@@ -68,6 +70,7 @@ private:
     const Ticks frame_samples_;
     const int antennas_;
     std::atomic<int> interleaver_{0};
+    std::atomic<float> disturbed_share_{0};
     std::unique_ptr<waveform::UplinkReceiver> receiver_;
     runtime::Mailbox<std::unique_ptr<waveform::UplinkReceiver>> replacements_;
     StageClock clock_;

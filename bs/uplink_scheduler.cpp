@@ -12,6 +12,10 @@ constexpr double receiver_loss_db = 2;
 /// A deep notch in a short block leaves errors that no power cures, but the code does.
 constexpr float max_uncoded_margin_db = 5;
 
+/// Below this share of its mean gain, a terminal's wait counts for less.
+constexpr float unfaded_gain = 0.5F;
+constexpr float least_claim = 0.25F;
+
 constexpr int sounding_epochs = 16;
 constexpr int standing_units = 2;
 constexpr float share_memory_epochs = 16;
@@ -30,6 +34,7 @@ UplinkScheduler::UplinkScheduler(const air::FrameFormat& format, const CellConfi
       has_ladder_(std::ranges::count(waveform::uplink_of(config.parameters).traits.modulations,
                                      top_modulation) > 0),
       epoch_frames_(config.epoch_frames()),
+      lead_frames_(config.uplink_lead_frames),
       fill_(config.test_pattern) {
     shares_.reserve(max_terminals);
 }
@@ -42,6 +47,9 @@ void UplinkScheduler::plan(std::uint32_t frame, Sessions sessions, int interleav
             std::min(session->planning.epochs_without_uplink + 1, longest_wait);
         if (session->planning.report == nullptr) {
             session->planning.uplink.lose();  // it has lost the downlink, and with it its timing
+        } else {
+            session->planning.uplink.look_ahead(frame + lead_frames_ + epoch_frames_ / 2,
+                                                session->planning.report->doppler_hz);
         }
     }
     brief_newcomers(sessions);
@@ -98,18 +106,21 @@ void UplinkScheduler::choose_terminals(Sessions sessions) noexcept {
     shares_.clear();
     for (const auto& session : sessions) {
         const int waited = session->planning.epochs_without_uplink;
+        const float claim =
+            static_cast<float>(waited) *
+            std::clamp(session->planning.uplink.relative_gain() / unfaded_gain, least_claim, 1.0F);
         if (backlog_of(session) > 0) {
             // A report is two epochs old, so a backlog is taken to have doubled.
             const double per_unit = scheme_of(*session, 1).bytes_per_symbol * band_.unit() *
                                     air::data_symbols * epoch_frames_;
             const double units = std::ceil(2.0 * backlog_of(session) / per_unit);
             shares_.push_back(
-                {session.get(), 16 * waited,
+                {session.get(), 16 * claim,
                  static_cast<int>(std::clamp<double>(units, standing_units, UplinkBand::units))});
         } else if (session->planning.uplink.ranged() && session->planning.active) {
-            shares_.push_back({session.get(), 4 * waited, standing_units});
+            shares_.push_back({session.get(), 4 * claim, standing_units});
         } else if (session->planning.uplink.ranged() && (fill || waited >= sounding)) {
-            shares_.push_back({session.get(), waited, fill ? UplinkBand::units : 1});
+            shares_.push_back({session.get(), claim, fill ? UplinkBand::units : 1});
         }
     }
     std::ranges::sort(shares_, {}, [](const Share& share) {
@@ -126,8 +137,7 @@ void UplinkScheduler::widen_shares() noexcept {
         for (Share& share : shares_) {
             const bool fits = units - share.units <= left && layout_->allows(units);
             if (fits && share.units < std::min(units, share.wanted_units) &&
-                scheme_of(*share.session, units).snr_db <=
-                    affordable_snr_db(*share.session, units)) {
+                spare_db(*share.session, units, scheme_of(*share.session, units)) >= 0) {
                 left -= units - share.units;
                 share.units = units;
             }
@@ -147,9 +157,9 @@ void UplinkScheduler::grant_shares(int interleaver) noexcept {
         grant.coding = scheme.coding(session.planning.active);
         grant.advance = session.planning.uplink.advance();
         grant.carrier_hz = session.planning.uplink.carrier_hz();
-        const double spare_db = affordable_snr_db(session, share.units) - scheme.snr_db;
         grant.power_dbfs =
-            layout_->max_power_dbfs(share.units) - static_cast<float>(std::max(0.0, spare_db));
+            layout_->max_power_dbfs(share.units) -
+            static_cast<float>(std::max(0.0, spare_db(session, share.units, scheme)));
         session.planning.epochs_without_uplink = 0;
         session.planning.uplink_units += static_cast<float>(share.units) / share_memory_epochs;
         session.from_radio.up_grant.show(grant.width, grant.coding);
@@ -157,18 +167,22 @@ void UplinkScheduler::grant_shares(int interleaver) noexcept {
     }
 }
 
-double UplinkScheduler::affordable_snr_db(const Session& session, int units) const noexcept {
-    const double most_dbfs = layout_->max_power_dbfs(units) + layout_->gain_db();
-    return most_dbfs - session.planning.uplink.noise_dbfs() - session.planning.uplink.margin_db() -
-           receiver_loss_db;
+double UplinkScheduler::spare_db(const Session& session, int units,
+                                 const Scheme& scheme) const noexcept {
+    return layout_->max_power_dbfs(units) + layout_->gain_db() - receiver_loss_db - scheme.snr_db -
+           session.planning.uplink.needed_dbfs(scheme.target.sep());
 }
 
 const Scheme& UplinkScheduler::scheme_of(const Session& session, int units) const noexcept {
     if (!session.planning.active || !session.planning.service.adapts || !has_ladder_) {
         return session.planning.service.uplink;
     }
-    return ladder_.best_within(affordable_snr_db(session, units),
-                               session.planning.uplink.margin_db() > max_uncoded_margin_db);
+    const UplinkControl& control = session.planning.uplink;
+    const bool needs_code = control.margin_db() > max_uncoded_margin_db || control.has_floor();
+    return ladder_.best_where([&](const Scheme& scheme) {
+        return !(needs_code && scheme.code_rate == coding::CodeRate::none) &&
+               spare_db(session, units, scheme) >= 0;
+    });
 }
 
 }  // namespace chipcell::bs

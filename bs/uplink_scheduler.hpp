@@ -9,7 +9,8 @@ namespace chipcell::bs {
 ///
 /// Those with a backlog share it evenly. Those with recent traffic keep a standing grant, so that a
 /// packet need not wait for a report. The idle are sounded now and then, which keeps their loops
-/// closed. When more than eight want it, the longest wait goes first, weighted by need.
+/// closed. When more than eight want it, the longest wait goes first, weighted by need
+/// and by whether the terminal is in a fade.
 /// An epoch may instead be for ranging, with a frame for each terminal.
 /// The waveform's layout says how far a share may grow, and where it lies.
 class UplinkScheduler {
@@ -24,7 +25,7 @@ private:
 
     struct Share {
         Session* session;
-        int priority;
+        float priority;
         int wanted_units;
         int units = 1;
     };
@@ -34,13 +35,14 @@ private:
     void choose_terminals(Sessions sessions) noexcept;
     void widen_shares() noexcept;
     void grant_shares(int interleaver) noexcept;
-    double affordable_snr_db(const Session& session, int units) const noexcept;
+    double spare_db(const Session& session, int units, const Scheme& scheme) const noexcept;
     const Scheme& scheme_of(const Session& session, int units) const noexcept;
 
     const waveform::UplinkBand band_;
     const std::unique_ptr<const waveform::UplinkLayout> layout_;
     const bool has_ladder_;  ///< The waveform has the modulations that link adaptation needs.
     const int epoch_frames_;
+    const int lead_frames_;
     const bool fill_;  ///< An uplink that nobody needs carries test patterns.
     const Ladder ladder_{top_modulation};
     std::vector<Share> shares_;

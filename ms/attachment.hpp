@@ -20,11 +20,18 @@ struct Attachment {
         std::array<float, rpc::scope_size> powers;  ///< of the channel
     };
 
-    struct Feedback {
-        waveform::ChannelReport report;
+    /// Of the test pattern, as link.proto's Report has them.
+    struct Counts {
         std::uint32_t symbols = 0;
         std::uint32_t symbol_errors = 0;
         double allowed_errors = 0;
+        std::uint32_t hit_symbols = 0;
+        std::uint32_t hit_symbol_errors = 0;
+    };
+
+    struct Feedback {
+        waveform::ChannelReport report;
+        Counts counts;
         std::uint32_t backlog = 0;
         arq::Acks acks;
         Scope scope;
@@ -34,6 +41,7 @@ struct Attachment {
     struct Reception {
         std::uint32_t cell_version = 0;
         std::unique_ptr<waveform::DownlinkReceiver> receiver;
+        const char* against_motion = "";  ///< see waveform::DownlinkWaveform
     };
 
     Attachment(const air::FrameFormat& format, const rpc::CellInfo& cell_info,
@@ -42,8 +50,14 @@ struct Attachment {
         : cell(cell_info),
           downlink(session, packet_bell),
           uplink(session),
-          reception{cell_info.version, waveform::downlink_of(cell_info.parameters)
-                                           .make_receiver(format, cell_info.parameters, options)} {}
+          reception(reception_of(format, cell_info, options)) {}
+
+    static Reception reception_of(const air::FrameFormat& format, const rpc::CellInfo& cell_info,
+                                  const waveform::TerminalOptions& options) {
+        const waveform::DownlinkWaveform& waveform = waveform::downlink_of(cell_info.parameters);
+        return {cell_info.version, waveform.make_receiver(format, cell_info.parameters, options),
+                waveform.against_motion(cell_info.parameters)};
+    }
 
     const rpc::CellInfo cell;
     arq::ReceivingEnd downlink;
@@ -61,9 +75,7 @@ struct Attachment {
     Scope scope;
     std::array<std::optional<waveform::Grant>, 64> grants;  ///< by epoch, modulo their number
     std::optional<std::uint32_t> reported_epoch;
-    std::uint32_t symbols = 0;
-    std::uint32_t symbol_errors = 0;
-    double allowed_errors = 0;
+    Counts counts;
     bool last_frame_was_granted = false;
 };
 

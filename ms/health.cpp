@@ -12,18 +12,13 @@ using telemetry::Problems;
 using RecentTerminal = telemetry::Recent<TerminalSample>;
 using Terminals = telemetry::Group<TerminalSample>;
 
-/// From here on a report is stale before it is used, and the channel bends within a frame.
-constexpr float fast_doppler_hz = 12;
-/// From here on no waveform holds its target.
-constexpr float hopeless_doppler_hz = 40;
 constexpr float weak_snr_db = 10;
 
 /// A fade takes some headers with it, and a busy computer some bursts.
 constexpr double tolerated_misses = 0.1;
 
-constexpr const char* fast_channel_remedy =
-    "at the base station, set cell.downlink = \"dense\", which needs no channel reports, or a "
-    "shorter feedback.epoch_frames, or a code in cell.code_rate";
+/// From here on five pilots a frame cannot follow the channel.
+constexpr float hopeless_doppler_hz = 300;
 
 std::uint64_t frames_on_air(const TerminalSample& sample) {
     return sample.frames + sample.missed_frames;
@@ -57,20 +52,51 @@ void check_stages(const Terminals& all, Problems& problems) {
     }
 }
 
-// Noise alone looks like about 40 Hz at an SNR of 0 dB, and less in proportion to its amplitude.
+/// Noise alone looks like up to 40 Hz at an SNR of 0 dB, and less in proportion to its amplitude.
+bool is_faster_than(const TerminalSample& sample, float doppler_hz) {
+    return sample.doppler_hz > std::max<double>(doppler_hz, 40 * from_db(-sample.snr_db / 2));
+}
+
+std::string motion_remedy(const Terminals& group) {
+    const std::string_view advice = group.first().now().against_motion;
+    return advice.empty() ? "move more slowly, or use a lower radio.frequency_hz"
+                          : fmt::format("at the base station, set {}", advice);
+}
+
+// Speed alone is no problem, as long as the cell bears it.
 void check_motion(const Terminals& all, Problems& problems) {
-    if (const auto group = all.where([](const RecentTerminal& each) {
-            const TerminalSample& now = each.now();
+    const auto missing = telemetry::missing_their_target(all, &TerminalSample::decisions);
+    if (const auto group = all.where([&](const RecentTerminal& each) {
+            const bool misses = std::ranges::count(missing, &each) > 0;
             return each.seconds() > 0 &&
-                   now.doppler_hz >
-                       hopeless_doppler_hz * std::max(1.0, 2 * from_db(-now.snr_db / 2));
+                   is_faster_than(each.now(),
+                                  misses ? telemetry::fast_doppler_hz : hopeless_doppler_hz);
         })) {
         problems.push_back(
             {Kind::fast_channel,
              fmt::format(
                  "the channel of {} changes too fast to follow, with about {:.0f} Hz of Doppler",
                  group.names(), mean_of(group, &TerminalSample::doppler_hz)),
-             fast_channel_remedy});
+             motion_remedy(group)});
+    }
+}
+
+void check_interference(const Terminals& all, Problems& problems) {
+    if (const auto group = all.where([](const RecentTerminal& each) {
+            return each.exceeds(&TerminalSample::hit_frames, telemetry::tolerated_loss,
+                                &TerminalSample::frames);
+        })) {
+        problems.push_back(telemetry::describe_bursts(
+            "frames of " + group.names(),
+            group.percent(&TerminalSample::hit_frames, &TerminalSample::frames)));
+    }
+    if (const auto group = all.where([](const RecentTerminal& each) {
+            return each.always([](const TerminalSample& sample) {
+                return sample.disturbed_share > telemetry::tolerated_disturbed_share;
+            });
+        })) {
+        problems.push_back(telemetry::describe_disturbed_band(
+            group.names(), mean_of(group, &TerminalSample::disturbed_share)));
     }
 }
 
@@ -85,7 +111,7 @@ void check_frames(const Terminals& all, Problems& problems) {
                  group.percent(&TerminalSample::missed_frames, frames_on_air), group.names(),
                  mean_of(group, &TerminalSample::snr_db)),
              "see whether the base station's frames are late; if they are not, raise its "
-             "cell.pilot_floor_dbfs or its gain, or remove what interferes"});
+             "gain or cell.power_budget_dbfs, or remove what interferes"});
     }
 }
 
@@ -130,12 +156,16 @@ std::pair<std::string, std::string> likely_cause(const Terminals& group) {
     if (snr_db < weak_snr_db) {
         return {
             fmt::format("the signal is weak, with pilots {:.0f} dB over the noise", snr_db),
-            "raise the base station's gain or cell.pilot_floor_dbfs, or remove what interferes"};
+            "raise the base station's gain or cell.power_budget_dbfs, or remove what interferes"};
     }
-    if (doppler_hz > fast_doppler_hz) {
+    if (group.percent(&TerminalSample::hit_frames, &TerminalSample::frames) >
+        100 * telemetry::tolerated_loss) {
+        return {"bursts of interference hit its frames", telemetry::interference_remedy};
+    }
+    if (doppler_hz > telemetry::fast_doppler_hz) {
         return {fmt::format("the channel changes too fast, with about {:.0f} Hz of Doppler",
                             doppler_hz),
-                fast_channel_remedy};
+                motion_remedy(group)};
     }
     if (group.percent(&TerminalSample::detections_cut_short, &TerminalSample::detections) > 10) {
         return {"the detector's budget ends its search", "raise dense.max_nodes or cdm.iterations"};
@@ -179,6 +209,7 @@ Problems Health::review(double seconds, std::span<const TerminalSample> terminal
     check_radios(problems);
     check_stages(all, problems);
     check_motion(all, problems);
+    check_interference(all, problems);
     check_frames(all, problems);
     check_deadlines(all, problems);
     check_target(all, problems);

@@ -16,8 +16,13 @@ struct TerminalSample {
     telemetry::Queues queues{};
     float snr_db = 0;
     float doppler_hz = 0;
+    float disturbed_share = 0;
+    /// What the cell's waveform advises on a fast channel; empty before its first block.
+    std::string_view against_motion{};
     std::uint64_t frames = 0;
     std::uint64_t missed_frames = 0;
+    /// By bursts of interference.
+    std::uint64_t hit_frames = 0;
     std::uint64_t ungranted_frames = 0;
     std::uint64_t bursts = 0;
     std::uint64_t late_bursts = 0;

@@ -295,9 +295,8 @@ private:
         try {
             const waveform::TerminalOptions options{member.station->id, shared_options->own};
             if (attachment) {
-                attachment->replacements.draft() = {
-                    cell->version, waveform::downlink_of(cell->parameters)
-                                       .make_receiver(format_, cell->parameters, options)};
+                attachment->replacements.draft() =
+                    Attachment::reception_of(format_, *cell, options);
                 attachment->replacements.publish();
             } else {
                 attachment =
@@ -408,6 +407,11 @@ private:
             attach.set_sample_rate(format_.sample_rate());
             attach.set_transmits(station.transmits);
             rpc::encode(member.setup, *attach.mutable_setup());
+            for (const waveform::DownlinkWaveform& downlink : waveform::downlinks()) {
+                for (const std::string_view feature : downlink.traits.features) {
+                    attach.add_features(std::string(feature));
+                }
+            }
             for (const feedback::CodebookName& book : codebook_names_) {
                 v1::Codebook& named = *attach.add_codebooks();
                 named.set_kind(book.kind);
@@ -418,10 +422,12 @@ private:
             const Attachment::Feedback& feedback = member.attachment->feedback.latest();
             v1::Report& report = *message.add_reports();
             report.set_terminal(station.id);
-            report.set_symbols(feedback.symbols);
-            report.set_symbol_errors(feedback.symbol_errors);
+            report.set_symbols(feedback.counts.symbols);
+            report.set_symbol_errors(feedback.counts.symbol_errors);
             rpc::encode(feedback.report, report);
-            report.set_allowed_errors(feedback.allowed_errors);
+            report.set_allowed_errors(feedback.counts.allowed_errors);
+            report.set_hit_symbols(feedback.counts.hit_symbols);
+            report.set_hit_symbol_errors(feedback.counts.hit_symbol_errors);
             report.set_backlog(feedback.backlog);
             rpc::encode_acks(feedback.acks, report);
             for (const Complex point :

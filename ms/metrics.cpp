@@ -36,12 +36,16 @@ const Table<TerminalReading> terminal_metrics{MetricScope::terminal, {
      [](auto& now) { return now.totals.snr_db; }},
     {gauge, "carrier_offset_hz", "Hz", "The offset of the carrier that the terminal hears",
      [](auto& now) { return now.totals.carrier_offset_hz; }},
+    {gauge, "disturbed_share", "", "The share of the subcarriers with ten times the usual noise",
+     [](auto& now) { return now.totals.disturbed_share; }},
 
     // Frames and bursts
     {counter, "frames", "frames", "Downlink frames that were received",
      [](auto& now) { return now.totals.frames; }},
     {counter, "missed_frames", "frames", "Frames with no readable header",
      [](auto& now) { return now.totals.missed_frames; }},
+    {counter, "hit_frames", "frames", "Received frames that a burst of interference had hit",
+     [](auto& now) { return now.totals.hit_frames; }},
     {counter, "held_frames", "frames", "Frames that had to wait for their grant"},
     {counter, "ungranted_frames", "frames", "Frames whose grant did not come in time",
      [](auto& now) { return now.totals.ungranted_frames; }},

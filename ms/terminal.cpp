@@ -68,21 +68,15 @@ bool Terminal::advance(int count, Ticks time, Clock::time_point now,
     return reported;
 }
 
-// With a Jakes spectrum, the RMS Doppler shift is the largest over √2.
 void Terminal::measure() noexcept {
-    constexpr float memory_frames = 128;
     ++totals_.frames;
+    totals_.hit_frames += frame_->is_hit ? 1 : 0;
+    totals_.disturbed_share = frame_->disturbed_share;
     const float pilot = frame_->header.pilot_amplitude();
-    const float energy = dsp::energy(frame_->gain);
-    totals_.snr_db = static_cast<float>(
-        to_db(pilot * pilot * energy / frame_->gain.size() / frame_->noise_power));
-    if (const float change = dsp::energy(frame_->slope);
-        std::isfinite(energy + change) && energy > 0) {
-        gain_power_ += (energy - gain_power_) / memory_frames;
-        slope_power_ += (change - slope_power_) / memory_frames;
-        totals_.doppler_hz = static_cast<float>(std::sqrt(2 * slope_power_ / gain_power_) *
-                                                air::frame_symbols / (two_pi * air::frame_seconds));
-    }
+    totals_.snr_db = static_cast<float>(to_db(pilot * pilot * dsp::energy(frame_->gain) /
+                                              frame_->gain.size() / frame_->noise_power));
+    doppler_.observe(*frame_);
+    totals_.doppler_hz = std::min(doppler_.hertz(), rpc::max_doppler_hz);
 }
 
 const waveform::Grant* Terminal::find_grant(Attachment& attachment) const noexcept {
@@ -136,6 +130,7 @@ void Terminal::decide(Attachment& attachment, const waveform::Grant* grant,
         attachment.downlink.receive({}, 0, number);
         return;
     }
+    totals_.against_motion = attachment.reception.against_motion;
     totals_.detector = attachment.reception.receiver->detector();
     totals_.effort += attachment.reception.receiver->take_effort();
     const auto payload = std::span(workspace.payload).first(block.payload_bytes());
@@ -146,9 +141,12 @@ void Terminal::decide(Attachment& attachment, const waveform::Grant* grant,
     if (grant->watched) {
         show(attachment.scope, symbols.subspan(block.data_symbols()), *grant);
     }
-    attachment.symbols += pattern.symbols;
-    attachment.symbol_errors += pattern.errors;
-    attachment.allowed_errors += pattern.symbols * double{grant->coding.sep};
+    Attachment::Counts& counts = attachment.counts;
+    counts.symbols += pattern.symbols;
+    counts.symbol_errors += pattern.errors;
+    counts.allowed_errors += pattern.symbols * double{grant->coding.sep};
+    counts.hit_symbols += frame_->is_hit ? pattern.symbols : 0;
+    counts.hit_symbol_errors += frame_->is_hit ? pattern.errors : 0;
     totals_.allowed_errors += pattern.symbols * double{grant->coding.sep};
     totals_.symbols += pattern.symbols;
     totals_.symbol_errors += pattern.errors;
@@ -204,13 +202,14 @@ bool Terminal::report_if_due(Attachment& attachment) const noexcept {
     const auto to_start =
         static_cast<std::int32_t>(epoch * cell.epoch_frames - frame_->header.frame);
     const float to_middle = static_cast<float>(2 * to_start + cell.epoch_frames - 1) / 2;
+    feedback.report.prediction_error = feedback.report.diversity = 0;
     attachment.reception.receiver->report(to_middle, feedback.report);
+    feedback.report.doppler_hz = totals_.doppler_hz;
+    feedback.report.received_noise_dbfs = static_cast<float>(to_db(frame_->usual_noise));
     feedback.report.cell_version = attachment.reception.cell_version;
     feedback.scope = attachment.scope;
     attachment.scope.point_count = attachment.scope.gain_count = 0;
-    feedback.symbols = attachment.symbols;
-    feedback.symbol_errors = attachment.symbol_errors;
-    feedback.allowed_errors = attachment.allowed_errors;
+    feedback.counts = attachment.counts;
     feedback.backlog = static_cast<std::uint32_t>(attachment.uplink.backlog());
     attachment.downlink.make_acks(feedback.acks);
     if (!rpc::is_credible_noise(feedback.report.noise_dbfs)) {

@@ -3,6 +3,7 @@
 #include <chrono>
 #include <functional>
 
+#include "air/doppler_meter.hpp"
 #include "air/frame_receiver.hpp"
 #include "air/shaper.hpp"
 #include "ms/attachment.hpp"
@@ -40,9 +41,12 @@ public:
         bool hears_another_cell = false;
         float snr_db = 0;
         float doppler_hz = 0;
+        float disturbed_share = 0;
+        const char* against_motion = "";
         float carrier_offset_hz = 0;
         std::uint64_t frames = 0;
         std::uint64_t missed_frames = 0;
+        std::uint64_t hit_frames = 0;
         std::uint64_t ungranted_frames = 0;
         std::uint64_t gaps = 0;
         std::uint64_t symbols = 0;
@@ -113,9 +117,7 @@ private:
     Clock::time_point frame_arrival_;
     /// The last frame that had to wait for its grant. Those behind it are delayed as well.
     std::optional<std::uint32_t> held_frame_;
-    // Recent means of the channel's power, and of that of its change in a symbol.
-    float gain_power_ = 0;
-    float slope_power_ = 0;
+    air::DopplerMeter doppler_;
     Totals totals_;
     runtime::Mailbox<Totals> published_;
 };

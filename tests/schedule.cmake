@@ -18,10 +18,11 @@ function(chipcell_schedule)
     # Cells of about eight terminals at full load, a browser, and long FFTs.
     take_slots(2
         "^system.Demo.(Copes|DenseIs|RunsSwitched|Sheds|SwitchedLinks)" "^system.DemoHealth"
+        "^system.Channels.(Auto|AToneCosts|Distortion|EveryOther|Random)"
         "^system.Soak.Every" "^system.Dashboard.ShowsLive" "^system.Spectrum")
     # Cells of 32 terminals, or at the highest sample rate.
     take_slots(3
-        "^system.Demo.(CarriesBothLinks|HoldsTheTarget|SavesFive|Serves32)"
+        "^system.Demo.(CarriesBothLinks|HoldsTheTarget|SavesFive|Serves32)" "^system.Channels.*32"
         "^manual.the_(readme|tutorial)_works")
     # The clock does not wait for the threads inside these drivers, so they get two cores.
     take_slots(4 "^drivers.")

@@ -19,11 +19,18 @@ void ReceivedFrame::take(int first, float scale, std::span<Complex> out) const n
     }
 }
 
+float ReceivedFrame::motion_share() const noexcept {
+    const float share = terms > 1 ? dsp::energy(term(1)) / dsp::energy(gain) : 0;
+    return std::isfinite(share) ? share : 0;
+}
+
 Demodulator::Demodulator(const FrameFormat& format)
     : format_(format),
       fft_(format.fft_size(), dsp::Fft::Direction::forward),
       delay_filter_(format),
       pilots_(format.tones()),
+      noise_(format.tones()),
+      noise_powers_(format.tones()),
       mixer_(format.fft_size()),
       window_(format.fft_size()),
       spectrum_(format.fft_size()),
@@ -31,8 +38,8 @@ Demodulator::Demodulator(const FrameFormat& format)
       correction_step_(format.tones()) {
     frame_.grid.resize(frame_symbols * format.tones());
     frame_.gain.resize(format.tones());
-    frame_.unfiltered_gain.resize(format.tones());
-    frame_.slope.resize(format.tones());
+    frame_.motion.resize((PilotFit::max_terms - 1) * format.tones());
+    frame_.unfiltered.resize(PilotFit::max_terms * format.tones());
     for (int tone = 0; tone < format.tones(); ++tone) {  // Hann
         taper_.emplace_back(1 + std::cos(two_pi * format.subcarrier(tone) / (format.tones() + 2)));
     }
@@ -45,10 +52,11 @@ std::span<Complex> Demodulator::symbol(int index) noexcept {
 bool Demodulator::demodulate(std::span<const Complex> samples, const Offsets& assumed) noexcept {
     transform(samples, assumed);
     fit_channel();
+    smooth_channel();
     residual_.timing = find_timing();
-    std::ranges::copy(frame_.gain, frame_.unfiltered_gain.begin());
-    delay_filter_.smooth(frame_.gain, pilots_.gain_noise());
-    delay_filter_.smooth(frame_.slope, pilots_.slope_noise());
+    if (!noise_.weights().empty()) {
+        complete_noise();
+    }
     remove_common_phase();
 
     const auto header = read_header();
@@ -56,10 +64,29 @@ bool Demodulator::demodulate(std::span<const Complex> samples, const Offsets& as
         return false;
     }
     frame_.header = *header;
-    for (auto* gains : {&frame_.gain, &frame_.slope, &frame_.unfiltered_gain}) {
-        dsp::scale(*gains, 1 / header->pilot_amplitude(), *gains);
+    const float scale = 1 / header->pilot_amplitude();
+    const std::size_t tones = format_.tones();
+    for (const auto values :
+         {std::span(frame_.gain), std::span(frame_.motion).first((frame_.terms - 1) * tones),
+          std::span(frame_.unfiltered).first(frame_.terms * tones)}) {
+        dsp::scale(values, scale, values);
     }
     return true;
+}
+
+void Demodulator::learn() noexcept {
+    const float pilot = frame_.header.pilot_amplitude();
+    const bool pilots_are_hit =
+        pilot_bursts_.observe(frame_.noise_power, pilot * pilot * dsp::energy(frame_.gain));
+    const bool data_is_hit =
+        !frame_.header.muted && data_bursts_.observe(tracking_noise_, tracking_power_);
+    frame_.is_hit = pilots_are_hit || data_is_hit;
+    if (!pilots_are_hit) {
+        noise_.add(noise_powers_);
+    }
+    frame_.usual_noise = noise_.usual_power();
+    frame_.tone_weights = noise_.weights();
+    frame_.disturbed_share = noise_.disturbed_share();
 }
 
 // Each FFT window opens half way through the prefix, so that early and late paths both fit. One
@@ -94,16 +121,66 @@ void Demodulator::fit_channel() noexcept {
         dsp::multiply_conjugate(symbol(pilot_symbols[i]), format_.reference(pilot_symbols[i]),
                                 pilots_.pilot(i, format_.tones()));
     }
-    pilots_.fit(frame_.gain, frame_.slope);
-    frame_.noise_power = pilots_.noise_power();
+    pilots_.fit(format_.tones(), 0, noise_.weights());
+    // On a fast channel, even the terms that measure the noise have some motion in them. Taking it
+    // out would smear a strong interferer over the band, though.
+    if (pilots_.terms() > 2 && noise_.disturbed_share() == 0) {
+        for (int index = pilots_.terms(); index < PilotFit::count; ++index) {
+            delay_filter_.keep_noise(pilots_.term(index));
+        }
+    }
+    pilots_.measure_noise(noise_powers_);
+    frame_.noise_power = noise_.clean_power(noise_powers_);
     residual_.carrier_hz = pilots_.carrier_hz();
     residual_.drift = -pilots_.twist() / two_pi * format_.fft_size();
+}
+
+// Each term is smoothed by its own power, which makes this a Wiener filter in time as well.
+void Demodulator::smooth_channel() noexcept {
+    const std::size_t tones = format_.tones();
+    const float noise = frame_.noise_power / PilotFit::count;
+    delay_filter_.adapt(pilots_.term(0), pilots_.term_noise());
+    frame_.terms = pilots_.terms();
+    for (int index = 0; index < frame_.terms; ++index) {
+        const auto term = index == 0 ? std::span(frame_.gain)
+                                     : std::span(frame_.motion).subspan((index - 1) * tones, tones);
+        std::ranges::copy(pilots_.term(index), term.begin());
+        std::ranges::copy(term, &frame_.unfiltered[index * tones]);
+        delay_filter_.smooth(term, noise, frame_.tone_weights);
+    }
+}
+
+// A steady tone meets the same pilots in every frame, so it always puts the same uneven share of
+// itself into each term. To find all of it, what smoothing has left of the channel's terms counts
+// too, unless that is much more than noise, as it is with several antennas.
+void Demodulator::complete_noise() noexcept {
+    const auto rest = std::span(correction_);
+    auto known = static_cast<float>(PilotFit::count - pilots_.first_noise_term());
+    for (int index = 0; index < pilots_.first_noise_term(); ++index) {
+        std::ranges::copy(pilots_.term(index), rest.begin());
+        if (index < frame_.terms) {
+            dsp::accumulate(frame_.term(index), -1, rest);
+        }
+        if (PilotFit::count * clean_power(rest, noise_.weights()) < 2 * frame_.noise_power) {
+            known += 1;
+            for (std::size_t tone = 0; tone < rest.size(); ++tone) {
+                noise_powers_[tone] +=
+                    (PilotFit::count * power_of(rest[tone]) - noise_powers_[tone]) / known;
+            }
+        }
+    }
 }
 
 // The point half way between the first and the last path that stand out of the delay profile.
 double Demodulator::find_timing() noexcept {
     const auto tapered = std::span(correction_);
-    dsp::multiply(frame_.gain, taper_, tapered);
+    dsp::multiply(pilots_.term(0), taper_, tapered);
+    for (std::size_t tone = 0; tone < frame_.tone_weights.size(); ++tone) {
+        // The smoothed gain fills in under an interferer, since a gap would raise false paths.
+        const float weight = frame_.tone_weights[tone];
+        tapered[tone] =
+            weight * tapered[tone] + (1 - weight) * taper_[tone].real() * frame_.gain[tone];
+    }
     std::ranges::fill(window_, Complex{});
     format_.put_tones(tapered, window_);
     fft_.run(window_, spectrum_);  // forward, so delay d lands in bin -d
@@ -115,7 +192,7 @@ double Demodulator::find_timing() noexcept {
     for (int delay = -reach; delay <= reach; ++delay) {
         strongest = std::max(strongest, power_at(delay));
     }
-    const float floor = pilots_.gain_noise() * dsp::energy(taper_);
+    const float floor = pilots_.term_noise() * dsp::energy(taper_);
     const float threshold = std::min(strongest, std::max(0.01F * strongest, 12 * floor));
     int first = -reach;
     int last = reach;
@@ -132,24 +209,27 @@ double Demodulator::find_timing() noexcept {
 // pilots as far as they scatter more than noise explains: fully under strong phase noise, and not
 // at all under none.
 void Demodulator::remove_common_phase() noexcept {
-    float tracking_power = std::numeric_limits<float>::min();
+    tracking_power_ = std::numeric_limits<float>::min();
     for (const int tone : format_.tracking_tones()) {
-        tracking_power += power_of(frame_.gain[tone]);
+        tracking_power_ += frame_.weight(tone) * power_of(frame_.gain[tone]);
     }
+    tracking_noise_ = 0;
     std::array<float, frame_symbols> deviations{};  // radians
     float scatter = 0;
     for (int i = 0; i < data_symbols; ++i) {
         const int index = data_symbol(i);
-        Complex sum;
+        float across = 0;
         for (const int tone : format_.tracking_tones()) {
             const Complex expected =
-                times(frame_.channel(index, tone), format_.reference(index)[tone]);
-            sum += times(symbol(index)[tone], std::conj(expected));
+                times(times(frame_.channel(static_cast<float>(index), tone), pilots_.turn(index)),
+                      format_.reference(index)[tone]);
+            across += frame_.weight(tone) * times(symbol(index)[tone], std::conj(expected)).imag();
+            tracking_noise_ += frame_.weight(tone) * power_of(symbol(index)[tone] - expected);
         }
-        deviations[index] = times(sum, std::conj(pilots_.turn(index))).imag() / tracking_power;
+        deviations[index] = across / tracking_power_;
         scatter += deviations[index] * deviations[index] / data_symbols;
     }
-    const float noise_scatter = frame_.noise_power / (2 * tracking_power);
+    const float noise_scatter = frame_.noise_power / (2 * tracking_power_);
     const float trust = scatter > noise_scatter ? 1 - noise_scatter / scatter : 0;
 
     for (int index = header_symbols[0]; index < frame_symbols; ++index) {
@@ -169,8 +249,10 @@ std::optional<Header> Demodulator::read_header() const noexcept {
         const auto reference = format_.reference(header_symbols[i]);
         for (int index = 0; index < std::ssize(data_tones); ++index) {
             const int tone = data_tones[index];
+            // The header lies before the first pilots, where a polynomial is not to be trusted.
+            const Complex gain = frame_.weight(tone) * frame_.channel(pilot_symbols[0], tone);
             chips[header_chip(i, index)] +=
-                times(received[tone], std::conj(times(frame_.gain[tone], reference[tone])));
+                times(received[tone], std::conj(times(gain, reference[tone])));
         }
     }
     return decode_header(chips);

@@ -3,6 +3,7 @@
 #include "air/delay_filter.hpp"
 #include "air/frame_format.hpp"
 #include "air/header.hpp"
+#include "air/interference.hpp"
 #include "air/pilot_fit.hpp"
 #include "dsp/fft.hpp"
 
@@ -15,12 +16,21 @@ namespace chipcell::air {
 /// with `sent` in the transmitter's units.
 struct ReceivedFrame {
     Header header;
-    AlignedVector<Complex> grid;   ///< by symbol, then by tone
-    AlignedVector<Complex> gain;   ///< the channel at `middle_symbol`, by tone
-    AlignedVector<Complex> slope;  ///< its change from one symbol to the next
-    /// `gain` before smoothing, in which the pilots of further antennas are still there.
-    AlignedVector<Complex> unfiltered_gain;
-    float noise_power = 0;  ///< on one subcarrier, interference included
+    AlignedVector<Complex> grid;  ///< by symbol, then by tone
+    AlignedVector<Complex> gain;  ///< the channel's mean over the frame, by tone
+    /// The channel is a sum of so many of PilotFit's terms, of which `gain` is the first.
+    int terms = 1;
+    AlignedVector<Complex> motion;  ///< the others, one after another
+    /// All terms before smoothing, in which the pilots of further antennas are still there.
+    AlignedVector<Complex> unfiltered;
+
+    float noise_power = 0;  ///< on a clean subcarrier, in this frame
+    float usual_noise = 0;  ///< the same of late, without bursts
+    /// By tone, that noise over the tone's own. Empty if no interferer stands on any.
+    std::span<const float> tone_weights;
+    float disturbed_share = 0;  ///< see NoiseProfile
+    /// A burst of interference has hit it, so it says little about the channel.
+    bool is_hit = false;
 
     // For waveforms that are not OFDM: the raw samples, and what was taken out of the grid.
     std::span<const Complex> samples;
@@ -34,8 +44,25 @@ struct ReceivedFrame {
     std::span<const Complex> symbol(int index) const {
         return std::span(grid).subspan(index * gain.size(), gain.size());
     }
-    Complex channel(int symbol, int tone) const {
-        return gain[tone] + static_cast<float>(symbol - middle_symbol) * slope[tone];
+    std::span<const Complex> term(int index) const {
+        return index == 0 ? gain
+                          : std::span(motion).subspan((index - 1) * gain.size(), gain.size());
+    }
+    float weight(int tone) const { return tone_weights.empty() ? 1 : tone_weights[tone]; }
+
+    /// `symbol` may lie between two.
+    Complex channel(float symbol, int tone) const {
+        Complex sum = gain[tone];
+        for (int index = 1; index < terms; ++index) {
+            sum += PilotFit::basis(index, symbol) * term(index)[tone];
+        }
+        return sum;
+    }
+
+    /// The power of the second term over that of the first.
+    float motion_share() const noexcept;
+    int still_symbols(dsp::Modulation modulation) const noexcept {
+        return PilotFit::still_symbols(motion_share(), modulation);
     }
 };
 
@@ -55,6 +82,9 @@ public:
     /// holds what remained of the offsets after `assumed` was taken out.
     bool demodulate(std::span<const Complex> samples, const Offsets& assumed) noexcept;
 
+    /// Takes the last frame as one of the cell's, and learns the noise from it. That completes it.
+    void learn() noexcept;
+
     const ReceivedFrame& frame() const { return frame_; }
     const Offsets& residual() const { return residual_; }
 
@@ -63,6 +93,8 @@ private:
 
     void transform(std::span<const Complex> samples, const Offsets& assumed) noexcept;
     void fit_channel() noexcept;
+    void smooth_channel() noexcept;
+    void complete_noise() noexcept;
     double find_timing() noexcept;
     void remove_common_phase() noexcept;
     std::optional<Header> read_header() const noexcept;
@@ -73,6 +105,13 @@ private:
     ReceivedFrame frame_;
     Offsets residual_;
     PilotFit pilots_;
+    NoiseProfile noise_;
+    std::vector<float> noise_powers_;  ///< of the last frame, by tone
+    /// A short burst can fall between the pilot symbols, and then only the tracking tones see it.
+    BurstDetector pilot_bursts_;
+    BurstDetector data_bursts_;
+    float tracking_power_ = 0;
+    float tracking_noise_ = 0;
     AlignedVector<Complex> mixer_;
     AlignedVector<Complex> window_;
     AlignedVector<Complex> spectrum_;

@@ -30,6 +30,11 @@ constexpr int data_symbol(int index) {
     return pilot_symbols[index / 8] + 1 + index % 8;
 }
 
+/// The middle of `count` data symbols, from number `first` on.
+constexpr float middle_of(int first, int count) {
+    return static_cast<float>(data_symbol(first) + data_symbol(first + count - 1)) / 2;
+}
+
 /// The sizes, subcarrier maps and known sequences of a frame at one sample rate.
 ///
 /// A *tone* is an index into the occupied subcarriers, lowest frequency first; DC is not one.

@@ -16,6 +16,12 @@ constexpr int drift_memory = 32;
 constexpr int timing_memory = 16;
 constexpr int dc_memory = 64;
 
+/// Drift shows within one frame, but so do paths that fade at different delays. From this much
+/// motion on, which is about 8 Hz of Doppler, drift is learnt from the timing of many frames
+/// instead.
+constexpr double confusing_motion = 1e-3;
+constexpr double drift_per_timing = 0.5 / (timing_memory * timing_memory);
+
 }  // namespace
 
 FrameReceiver::FrameReceiver(const FrameFormat& format)
@@ -80,7 +86,11 @@ const ReceivedFrame* FrameReceiver::next() noexcept {
         } else if (demodulator_.demodulate(samples.first(length), offsets_) && is_confirmed()) {
             cell_ = demodulator_.frame().header.cell;
             last_start_ = position_;
-            follow(demodulator_.residual());
+            misses_in_a_row_ = 0;
+            demodulator_.learn();
+            if (!demodulator_.frame().is_hit) {
+                follow(demodulator_.residual());
+            }
             step_to_next_frame();
             return &demodulator_.frame();
         } else {
@@ -155,12 +165,15 @@ bool FrameReceiver::is_confirmed() const noexcept {
 }
 
 void FrameReceiver::follow(const Offsets& residual) noexcept {
-    misses_in_a_row_ = 0;
     frames_followed_ = std::min(frames_followed_ + 1, drift_memory);
     const auto gain = [this](int memory) { return 1.0 / std::min(frames_followed_, memory); };
     offsets_.carrier_hz += gain(carrier_memory) * residual.carrier_hz;
-    offsets_.drift += gain(drift_memory) * residual.drift;
-    offsets_.timing += gain(timing_memory) * (residual.timing - offsets_.timing);
+    motion_ += gain(timing_memory) * (demodulator_.frame().motion_share() - motion_);
+    const double trust = 1 / (1 + motion_ / confusing_motion);
+    const double late = residual.timing - offsets_.timing;
+    offsets_.drift +=
+        trust * gain(drift_memory) * residual.drift + (1 - trust) * drift_per_timing * late;
+    offsets_.timing += gain(timing_memory) * late;
 }
 
 void FrameReceiver::miss() noexcept {

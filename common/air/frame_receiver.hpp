@@ -66,6 +66,7 @@ private:
     bool locked_ = false;
     std::uint16_t cell_ = 0;  ///< of the last frame
     Offsets offsets_;
+    double motion_ = 0;  ///< a recent mean of the frames' motion_share()
     int frames_followed_ = 0;
     int misses_in_a_row_ = 0;
     std::uint64_t missed_frames_ = 0;

@@ -1,18 +1,42 @@
 #pragma once
 
 #include "air/frame_format.hpp"
+#include "dsp/qam.hpp"
 
 namespace chipcell::air {
 
 /// Fits a frame's five pilot symbols, on any set of subcarriers, with
 ///
-///     pilot(i)[n] = (gain[n] + slope[n]·(pilot_symbols[i] − middle_symbol))·exp(j·phase) + noise
+///     pilot(i)[n] = Σ term(k)[n]·basis(k, pilot_symbols[i])·exp(j·phase) + noise
 ///
-/// The phase is common to a symbol. The fit leaves three degrees of freedom a subcarrier, which
-/// measure the noise.
+/// The phase is common to a symbol. The basis is the polynomials that are orthogonal over the
+/// pilots, so term 0 is the mean, and each further term holds less of a moving channel than the
+/// last and the same noise. Those that do not stand out of it measure the noise.
 class PilotFit {
 public:
     static constexpr int count = pilot_symbols.size();
+    /// A cubic follows Jakes fading at 200 Hz to within about −38 dB.
+    static constexpr int max_terms = count - 1;
+
+    static constexpr float basis(int term, float symbol) {
+        const float u = (symbol - middle_symbol) / (pilot_symbols[1] - pilot_symbols[0]);
+        switch (term) {
+            case 0:
+                return 1;
+            case 1:
+                return 0.70710678F * u;
+            case 2:
+                return 0.59761430F * (u * u - 2);
+            case 3:
+                return 0.58925565F * u * (u * u - 3.4F);
+            default:
+                return 0.77951196F * (u * u * (u * u - 31.0F / 7) + 72.0F / 35);
+        }
+    }
+
+    /// For a detector that is costly to set up: over how many data symbols, a power of two, a
+    /// channel stands still enough for a modulation. `motion` is the power of term 1 over term 0.
+    static int still_symbols(float motion, dsp::Modulation modulation) noexcept;
 
     explicit PilotFit(int max_subcarriers);
 
@@ -21,13 +45,25 @@ public:
         return std::span(pilots_).subspan(index * subcarriers, subcarriers);
     }
 
-    /// `gain` and `slope` have one value for each subcarrier.
-    void fit(std::span<Complex> gain, std::span<Complex> slope) noexcept;
+    /// A few subcarriers measure their noise badly, so it helps to know what it is at the least.
+    /// With `weights`, as from a NoiseProfile, the noise is that of a clean subcarrier.
+    void fit(int subcarriers, float least_noise = 0, std::span<const float> weights = {}) noexcept;
 
+    /// How many terms stand out of the noise: 1 on a still channel, and up to max_terms.
+    int terms() const { return terms_; }
+    std::span<Complex> term(int index) noexcept {
+        return std::span(coefficients_).subspan(index * size_, size_);
+    }
+
+    /// The mean over the subcarriers, and the noise in each value of a term.
     float noise_power() const { return noise_power_; }
-    /// The noise in each gain, and in each slope.
-    float gain_noise() const { return noise_power_ / count; }
-    float slope_noise() const;
+    float term_noise() const { return noise_power_ / count; }
+    /// Each subcarrier's own, from the terms from this one on.
+    int first_noise_term() const { return first_noise_term_; }
+    void measure_noise(std::span<float> powers) const noexcept;
+
+    /// The Wiener weight of a whole term, for a caller that cannot smooth it over frequency.
+    float weight(int index) const;
 
     /// exp(j·phase) for any symbol from the first header symbol on, interpolated.
     Complex turn(int symbol) const { return turns_[symbol]; }
@@ -39,10 +75,19 @@ public:
     double twist() const { return twist_; }
 
 private:
-    void align(int subcarriers) noexcept;
+    /// One pilot symbol times the conjugate of another, in the place of term 0.
+    std::span<const Complex> compare(int later, int earlier,
+                                     std::span<const float> weights) noexcept;
+    void align(std::span<const float> weights) noexcept;
+    void tell_motion_from_noise(float least_noise) noexcept;
 
     AlignedVector<Complex> pilots_;
+    AlignedVector<Complex> coefficients_;
+    std::array<float, count> powers_{};  ///< of each term, with its noise
     std::array<Complex, frame_symbols> turns_{};
+    int size_ = 0;
+    int terms_ = 1;
+    int first_noise_term_ = max_terms;
     float noise_power_ = 0;
     double carrier_hz_ = 0;
     double twist_ = 0;

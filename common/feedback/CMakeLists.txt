@@ -8,8 +8,8 @@ endforeach()
 file(CONFIGURE OUTPUT default_codebooks.inc CONTENT "${literals}")
 
 chipcell_library(feedback
-    SOURCES codebooks.cpp csi_quantiser.cpp interleaver_book.cpp lloyd.cpp magnitudes.cpp margin.cpp
-            predictor.cpp
+    SOURCES codebooks.cpp csi_quantiser.cpp dependable_gain.cpp forecast.cpp interleaver_book.cpp
+            lloyd.cpp magnitudes.cpp margin.cpp predictor.cpp
     PUBLIC chipcell_dsp
     PRIVATE fmt::fmt)
 target_include_directories(chipcell_feedback PRIVATE ${CMAKE_CURRENT_BINARY_DIR})

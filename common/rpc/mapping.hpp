@@ -38,4 +38,20 @@ int in_range(std::string_view field, std::int64_t value, int min, int max);
 float between(std::string_view field, float value, float min, float max);
 int index_of(std::string_view name, std::span<const std::string_view> names);
 
+/// For a field that has a byte for each chip of each group in which the grant has a stream. Checks
+/// its length, and calls visit(group, its bytes).
+template <typename Visit>
+void for_each_granted_group(std::string_view field, std::string_view bytes,
+                            const waveform::Grant& grant, const Visit& visit) {
+    const int length =
+        air::group_size * static_cast<int>(air::max_groups - std::ranges::count(grant.streams, 0));
+    in_range(field, std::ssize(bytes), length, length);
+    for (int group = 0; !bytes.empty(); ++group) {
+        if (grant.streams[group] != 0) {
+            visit(group, bytes.substr(0, air::group_size));
+            bytes.remove_prefix(air::group_size);
+        }
+    }
+}
+
 }  // namespace chipcell::rpc

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "chipcell/v1/link.pb.h"
+#include "feedback/dependable_gain.hpp"
 #include "rpc/mapping.hpp"
 #include "waveform/registry.hpp"
 
@@ -207,6 +208,10 @@ void encode(const waveform::ChannelReport& report, v1::Report& message) {
     message.set_cell_version(report.cell_version);
     message.set_noise_dbfs(report.noise_dbfs);
     message.set_csi(report.csi.data(), report.csi_bytes);
+    message.set_doppler_hz(report.doppler_hz);
+    message.set_prediction_error(report.prediction_error);
+    message.set_diversity(report.diversity);
+    message.set_received_noise_dbfs(report.received_noise_dbfs.value_or(0));
 }
 
 void decode(const v1::Report& message, int csi_bytes, waveform::ChannelReport& report) {
@@ -220,6 +225,11 @@ void decode(const v1::Report& message, int csi_bytes, waveform::ChannelReport& r
         throw MalformedMessage(
             fmt::format("noise_dbfs is {}; it must be -160 to 40", report.noise_dbfs));
     }
+    report.doppler_hz = between("doppler_hz", message.doppler_hz(), 0, max_doppler_hz);
+    report.prediction_error = between("prediction_error", message.prediction_error(), 0, 1);
+    report.diversity = between("diversity", message.diversity(), 0, feedback::most_diversity);
+    const float received = between("received_noise_dbfs", message.received_noise_dbfs(), -500, 500);
+    report.received_noise_dbfs = received != 0 ? std::optional(received) : std::nullopt;
 }
 
 template <typename Message>

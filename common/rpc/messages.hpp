@@ -23,6 +23,7 @@ inline constexpr int max_terminal_id = 65535;
 inline constexpr std::size_t max_terminal_name_bytes = 64;
 inline constexpr int max_epoch_frames = 64;
 inline constexpr int max_uplink_lead_frames = 16;
+inline constexpr float max_doppler_hz = 10000;
 
 /// What a terminal is told of the cell when it attaches.
 struct CellInfo {

@@ -41,6 +41,22 @@ Problem describe_radio_fault(Kind kind, std::string_view whose, const RadioSampl
     }
 }
 
+Problem describe_bursts(std::string_view what, double percent) {
+    return {
+        Kind::interference,
+        fmt::format("bursts of interference hit {:.0f} % of the {}; what they spoil is sent again, "
+                    "and no power is spent on them",
+                    percent, what),
+        interference_remedy};
+}
+
+Problem describe_disturbed_band(std::string_view where, double share) {
+    return {Kind::interference,
+            fmt::format("a steady interferer lies on {:.0f} % of the subcarriers at {}",
+                        100 * share, where),
+            interference_remedy};
+}
+
 Problem describe_ip_problem(const std::string& problem) {
     return {
         Kind::ip_down, "IP is not carried: " + problem,

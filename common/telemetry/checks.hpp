@@ -16,6 +16,19 @@ inline constexpr double settling_seconds = 1;
 /// The ARQ mends a loss below this share of the frames at little cost.
 inline constexpr double tolerated_loss = 0.03;
 
+/// From here on a report is stale before it is used.
+inline constexpr float fast_doppler_hz = 8;
+
+/// A narrower interferer is avoided at little cost.
+inline constexpr float tolerated_disturbed_share = 0.2F;
+
+inline constexpr const char* interference_remedy =
+    "find the other transmitter and stop it, or move the cell to another frequency";
+
+/// `what` is such as "frames of terminal 3", and `where` such as "the base station".
+Problem describe_bursts(std::string_view what, double percent);
+Problem describe_disturbed_band(std::string_view where, double share);
+
 /// Errors come in bursts as the channel fades, so their count spreads far wider than Poisson's.
 bool misses_target(double errors, double allowed_errors);
 

@@ -5,32 +5,17 @@
 namespace chipcell::telemetry {
 
 std::span<const std::string_view> kind_names() {
-    static constexpr auto names = std::to_array<std::string_view>({"off_air",
-                                                                   "radio_down",
-                                                                   "radio_stalled",
-                                                                   "radio_clock",
-                                                                   "samples_lost",
-                                                                   "input_clips",
-                                                                   "settings_differ",
-                                                                   "ip_down",
-                                                                   "refused",
-                                                                   "not_receiving",
-                                                                   "no_uplink",
-                                                                   "fast_channel",
-                                                                   "overloaded",
-                                                                   "frames_late",
-                                                                   "frames_lost",
-                                                                   "reports_missing",
-                                                                   "reports_late",
-                                                                   "grants_late",
-                                                                   "bursts_late",
-                                                                   "uplink_unheard",
-                                                                   "bursts_lost",
-                                                                   "margin_at_ceiling",
-                                                                   "sep_missed",
-                                                                   "shed_for_power",
-                                                                   "shed_for_conditioning",
-                                                                   "backlog_stuck"});
+    static constexpr auto names = std::to_array<std::string_view>(
+        {"off_air",         "radio_down",      "radio_stalled",
+         "radio_clock",     "samples_lost",    "input_clips",
+         "settings_differ", "ip_down",         "refused",
+         "not_receiving",   "no_uplink",       "fast_channel",
+         "interference",    "overloaded",      "frames_late",
+         "frames_lost",     "reports_missing", "reports_late",
+         "grants_late",     "bursts_late",     "uplink_unheard",
+         "bursts_lost",     "error_floor",     "margin_at_ceiling",
+         "sep_missed",      "shed_for_power",  "shed_for_conditioning",
+         "backlog_stuck"});
     static_assert(names.size() == static_cast<std::size_t>(Kind::backlog_stuck) + 1);
     return names;
 }

@@ -29,6 +29,16 @@ struct User {
     /// The plan has taken streams from it for the power budget.
     bool is_shed_for_power = false;
 
+    /// The reported channel's power gain over its long-term mean.
+    float relative_gain = 1;
+    /// How much older the report is than its terminal meant it to be.
+    float report_delay_seconds = 0;
+    /// The chips that its streams are spread over, if the waveform chooses that. It comes with what
+    /// the last plan left here.
+    int degree = 0;
+    /// The plan may set its share of the power, at any scale.
+    double cost = 0;
+
     /// Of the noise that it must overcome, margin included, in the transmitter's units.
     float noise_amplitude() const { return std::pow(10.0F, (report->noise_dbfs + margin_db) / 20); }
 };
@@ -58,6 +68,13 @@ struct FrameCost {
     }
 };
 
+/// Something that not every terminal can do.
+struct Feature {
+    std::string_view name;  ///< as a terminal lists it when it attaches
+    /// What a terminal without it is told.
+    std::string_view refusal;
+};
+
 /// The base station's side. Allocates only when constructed.
 class DownlinkTransmitter {
 public:
@@ -66,6 +83,9 @@ public:
     /// The length of a valid report's CSI, and what uses it. From any thread.
     virtual int csi_bytes() const noexcept { return 0; }
     virtual std::string_view precoder() const noexcept { return "no"; }
+
+    /// What a terminal must be able to do to follow it. From any thread.
+    virtual std::optional<Feature> needs() const noexcept { return std::nullopt; }
 
     /// The power that each stream may have, over the noise, for a nearly full cell to stay within
     /// the budget. Link adaptation chooses by it; empty if the waveform has no choice of
@@ -78,12 +98,18 @@ public:
     /// From the next plan on, a solver stops after so many, which costs power but no errors.
     virtual void limit_iterations(int /*most*/) noexcept {}
 
+    /// From the next plan on, it keeps to this share of the power budget.
+    void limit_power(double share) noexcept { budget_share = share; }
+
     /// The grants come with the streams that the scheduler dealt. Takes back those that cannot be
     /// served, and sets the report, amplitudes and landing of each.
     virtual EpochPlan plan(std::uint32_t epoch, std::span<User> users) noexcept = 0;
 
     /// Writes one frame's data part, for the users of the last plan.
     virtual FrameCost transmit(std::span<const User> users, air::FrameBuilder& frame) noexcept = 0;
+
+protected:
+    double budget_share = 1;
 };
 
 /// One terminal's side. Allocates only when constructed.
@@ -109,20 +135,6 @@ public:
 
 protected:
     detection::Effort effort;
-};
-
-/// A receiver's estimate of its noise, over the last few frames.
-class NoiseAverage {
-public:
-    void add(float power) noexcept {
-        frames_ = std::min(frames_ + 1, 16);
-        power_ += (power - power_) / static_cast<float>(frames_);
-    }
-    float power() const { return power_; }
-
-private:
-    int frames_ = 0;
-    float power_ = 0;
 };
 
 }  // namespace chipcell::waveform

@@ -22,6 +22,12 @@ struct ChannelReport {
     int csi_bytes = 0;
     std::array<std::uint8_t, max_csi_bytes> csi{};
     std::uint32_t cell_version = 0;
+
+    // A terminal that does not measure these leaves them as they are here.
+    float doppler_hz = 0;
+    float prediction_error = 0;
+    float diversity = 0;
+    std::optional<float> received_noise_dbfs{};
 };
 
 /// How a block's symbols carry bytes, on either link.

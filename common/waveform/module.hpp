@@ -20,6 +20,8 @@ struct Traits {
     int antennas = 1;
     int interleaver_bits = 0;
     bool uses_codebooks = false;
+    /// The names of the Features that its receiver has.
+    std::vector<std::string_view> features{};
 };
 
 /// Builds an implementation of `Interface`, or throws std::invalid_argument for a parameter out of
@@ -50,6 +52,12 @@ struct DownlinkWaveform {
         [](const BaseStationOptions&, const precoding::SepTarget& target) {
             return precoding::Constellation::periodic(target, 1);
         };
+
+    /// What an operator can set at the base station if channels move too fast for it. A constant.
+    const char* (*against_motion)(const CellParameters&) = [](const CellParameters&) {
+        return "a shorter feedback.epoch_frames, a lower cell.modulation, or a code in "
+               "cell.code_rate";
+    };
 };
 
 struct UplinkWaveform {

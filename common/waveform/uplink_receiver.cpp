@@ -25,6 +25,8 @@ UplinkReceiver::UplinkReceiver(const air::FrameFormat& frame_format, int antenna
       spectrum_(format.fft_size()),
       correction_(format.tones()),
       grid_(antennas * air::frame_symbols * format.tones()),
+      noise_(band.size()),
+      noise_powers_(band.size()),
       long_fft_(long_size(format), dsp::Fft::Direction::forward),
       long_ifft_(long_size(format), dsp::Fft::Direction::inverse),
       burst_spectrum_(long_size(format)),
@@ -50,13 +52,27 @@ float UplinkReceiver::delay_of(Complex neighbours, int stride) const noexcept {
 
 void UplinkReceiver::load(std::span<const Complex> frame) noexcept {
     for (int index = 0; index < antennas_ * air::frame_symbols; ++index) {
-        if (index % air::frame_symbols >= first_uplink_symbol) {
+        if (index < first_uplink_symbol || index % air::frame_symbols >= first_uplink_symbol) {
             const auto tones = std::span(grid_).subspan(index * format.tones(), format.tones());
             fft_.run(frame.subspan(index * format.symbol_samples() + format.prefix() / 2),
                      spectrum_);
             format.take_tones(spectrum_, tones);
             dsp::multiply(tones, correction_, tones);
         }
+    }
+    measure_silence();
+}
+
+void UplinkReceiver::measure_silence() noexcept {
+    std::ranges::fill(noise_powers_, 0.0F);
+    for (int symbol = 0; symbol < first_uplink_symbol; ++symbol) {
+        const Complex* values = band_of(0, symbol);
+        for (int i = 0; i < band.size(); ++i) {
+            noise_powers_[i] += power_of(values[i]) / first_uplink_symbol;
+        }
+    }
+    if (!bursts_.observe(noise_.clean_power(noise_powers_), 1)) {
+        noise_.add(noise_powers_);
     }
 }
 
@@ -74,7 +90,12 @@ std::optional<UplinkMeasurement> UplinkReceiver::range(std::span<const Complex> 
           ranging_threshold * dsp::energy(correlation) / static_cast<float>(correlation.size()))) {
         return std::nullopt;
     }
-    const auto start = peak - correlation.begin();
+    // The strongest path may be a late one, so the burst starts soon after the first strong one.
+    const auto first =
+        std::find_if(peak - std::min<std::ptrdiff_t>(format.prefix(), peak - correlation.begin()),
+                     peak, [&](Complex value) { return 5 * power_of(value) > power_of(*peak); });
+    const auto start =
+        std::min(peak - correlation.begin(), first - correlation.begin() + format.prefix() / 8);
     const float inside = dsp::energy(frame.subspan(start, length));
     const float noise =
         (dsp::energy(frame.first(start)) + dsp::energy(frame.subspan(start + length))) /

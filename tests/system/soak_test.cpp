@@ -106,7 +106,7 @@ TEST_F(Soak, EveryoneWithstandsAToneAndBursts) {
     EXPECT_GT(report["bytes_delivered"], 400000);
     ASSERT_EQ(report["faults"].size(), 3);
     for (const auto& fault : report["faults"]) {
-        EXPECT_TRUE(fault["notice_seconds"].is_number()) << fault;
+        EXPECT_EQ(fault["notice_seconds"].is_number(), fault.contains("burst_dbfs")) << fault;
     }
 }
 

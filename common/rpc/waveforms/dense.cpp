@@ -19,20 +19,13 @@ void encode_grant(const waveform::Grant& grant, v1::Grant& message) {
 }
 
 void decode_grant(const v1::Grant& message, waveform::Grant& grant) {
-    std::string_view bytes = message.loads();
-    if (bytes.empty()) {
-        return;
-    }
-    const int length =
-        air::group_size * static_cast<int>(air::max_groups - std::ranges::count(grant.streams, 0));
-    in_range("the length of loads", std::ssize(bytes), length, length);
-    auto& loads = grant.own.emplace<Loads>();
-    for (int group = 0; !bytes.empty(); ++group) {
-        if (grant.streams[group] != 0) {
-            std::ranges::transform(bytes.substr(0, air::group_size), loads.by_group[group].begin(),
-                                   [](std::uint8_t byte) { return Load(byte); });
-            bytes.remove_prefix(air::group_size);
-        }
+    if (!message.loads().empty()) {
+        auto& loads = grant.own.emplace<Loads>();
+        for_each_granted_group(
+            "the length of loads", message.loads(), grant, [&](int group, std::string_view bytes) {
+                std::ranges::transform(bytes, loads.by_group[group].begin(),
+                                       [](std::uint8_t byte) { return Load(byte); });
+            });
     }
 }
 

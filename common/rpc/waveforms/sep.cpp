@@ -1,10 +1,12 @@
 #include "chipcell/v1/link.pb.h"
 #include "rpc/mapping.hpp"
+#include "waveform/sep/grant.hpp"
 #include "waveform/sep/settings.hpp"
 
 namespace chipcell::rpc::sep {
 namespace {
 
+using waveform::sep::Blocks;
 using waveform::sep::Parameters;
 
 void encode_cell(const waveform::CellParameters& cell, v1::Cell& message) {
@@ -23,10 +25,33 @@ void decode_cell(const v1::Cell& message, waveform::CellParameters& cell) {
         in_range("signature_degree", message.signature_degree(), 1, air::group_size)};
 }
 
+void encode_grant(const waveform::Grant& grant, v1::Grant& message) {
+    const auto* blocks = grant.own.find<Blocks>();
+    for (int group = 0; blocks != nullptr && group < air::max_groups; ++group) {
+        if (grant.streams[group] != 0) {
+            const auto& bytes = blocks->by_group[group].bytes;
+            message.mutable_blocks()->append(bytes.begin(), bytes.end());
+        }
+    }
+}
+
+void decode_grant(const v1::Grant& message, waveform::Grant& grant) {
+    if (!message.blocks().empty()) {
+        auto& blocks = grant.own.emplace<Blocks>();
+        for_each_granted_group("the length of blocks", message.blocks(), grant,
+                               [&](int group, std::string_view bytes) {
+                                   std::ranges::copy(bytes, blocks.by_group[group].bytes.begin());
+                               });
+    }
+}
+
 }  // namespace
 
 Mapping mapping() {
-    return {.encode_cell = encode_cell, .decode_cell = decode_cell};
+    return {.encode_cell = encode_cell,
+            .decode_cell = decode_cell,
+            .encode_grant = encode_grant,
+            .decode_grant = decode_grant};
 }
 
 }  // namespace chipcell::rpc::sep

@@ -18,8 +18,8 @@ Receiver::Receiver(const air::FrameFormat& format, const CellParameters& cell,
       message_(layout_.block.message_bytes()),
       samples_(fft_.size()),
       received_(fft_.size()),
-      gain_(fft_.size()),
-      slope_(fft_.size()),
+      terms_(air::PilotFit::max_terms * fft_.size()),
+      scales_(fft_.size()),
       channel_(fft_.size()) {
     for (int bin = 0; bin < fft_.size(); ++bin) {
         const double place = layout_.window.frequency_of(bin) * format.fft_size();
@@ -53,8 +53,13 @@ bool Receiver::receive(const air::ReceivedFrame& frame, const Grant& grant,
     if (grant.stream_count() != layout_.width() || grant.streams[0] == 0) {
         return false;
     }
-    interpolate(frame.gain, gain_);
-    interpolate(frame.slope, slope_);
+    for (int index = 0; index < frame.terms; ++index) {
+        interpolate(frame.term(index), term(index));
+    }
+    std::ranges::transform(neighbours_, scales_.begin(), [&](const Neighbours& near) {
+        return std::sqrt(
+            std::min(frame.weight(near.first_tone + 1), frame.weight(near.first_tone + 2)));
+    });
     for (int index = 0; index < layout_.blocks(); ++index) {
         receive_block(frame, index, grant.amplitudes[0]);
         std::copy_n(message_.begin(), layout_.payload_bytes(),
@@ -79,8 +84,14 @@ void Receiver::receive_block(const air::ReceivedFrame& frame, int index, float a
     const double symbols_on =
         (first + size / 2.0) / format_.symbol_samples() - (air::middle_symbol + 0.5);
     const double step = -two_pi * (early + frame.drift * symbols_on / air::frame_symbols) / size;
-    std::ranges::copy(gain_, channel_.begin());
-    dsp::accumulate(slope_, static_cast<float>(symbols_on), channel_);
+    std::ranges::copy(term(0), channel_.begin());
+    for (int k = 1; k < frame.terms; ++k) {
+        dsp::accumulate(
+            term(k), air::PilotFit::basis(k, static_cast<float>(air::middle_symbol + symbols_on)),
+            channel_);
+    }
+    dsp::multiply(channel_, scales_, channel_);
+    dsp::multiply(received_, scales_, received_);
     const auto upper = std::span(channel_).first(size / 2);
     const auto lower = std::span(channel_).last(size / 2);
     dsp::rotate(upper, amplitude, step, upper);

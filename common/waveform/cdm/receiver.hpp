@@ -25,6 +25,9 @@ private:
     };
 
     void interpolate(std::span<const Complex> by_tone, std::span<Complex> by_bin) const noexcept;
+    std::span<Complex> term(int index) {
+        return std::span(terms_).subspan(index * fft_.size(), fft_.size());
+    }
     void receive_block(const air::ReceivedFrame& frame, int index, float amplitude) noexcept;
 
     const air::FrameFormat& format_;
@@ -38,8 +41,8 @@ private:
     AlignedVector<Complex> samples_;
     // By bin.
     AlignedVector<Complex> received_;
-    AlignedVector<Complex> gain_;
-    AlignedVector<Complex> slope_;
+    AlignedVector<Complex> terms_;   ///< the frame's, one after another
+    AlignedVector<Complex> scales_;  ///< that make the noise equal on all bins
     AlignedVector<Complex> channel_;
 };
 

@@ -48,7 +48,7 @@ EpochPlan Transmitter::plan(std::uint32_t /*epoch*/, std::span<User> users) noex
             from_db(loss_db + waiting_loss_db * std::sqrt(1.0 * (dealt - own) / dealt));
         const auto needed =
             static_cast<float>(std::sqrt(2 * loss) * user.target.scale() * user.noise_amplitude());
-        user.is_shed_for_power = needed > max_amplitude_;
+        user.is_shed_for_power = needed > std::sqrt(budget_share) * max_amplitude_;
         if (!user.is_shed_for_power && turns_.below(tickets += own) < own) {
             winner = &user;
             amplitude = needed;

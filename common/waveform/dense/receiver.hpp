@@ -17,15 +17,19 @@ public:
     std::string_view detector() const noexcept override { return name_; }
 
 private:
-    /// Returns the codes in use.
-    std::uint32_t prepare(const air::ReceivedFrame& frame, const GroupLoads& loads, float amplitude,
-                          int group) noexcept;
+    /// Spreads the codes that are in use, and returns them.
+    std::uint32_t load_codes(const GroupLoads& loads, float amplitude) noexcept;
+
+    /// For the channel at one symbol. Chips are scaled to equal noise, by `scales_`.
+    void prepare(const air::ReceivedFrame& frame, int group, float symbol, int codes) noexcept;
 
     const air::FrameFormat& format_;
     const std::string_view name_;
     detection::DenseDetector detector_;
     std::vector<Complex> codes_;
     std::vector<Complex> used_codes_;
+    std::array<dsp::Modulation, air::group_size> modulations_{};
+    std::array<float, air::group_size> scales_{};
 };
 
 }  // namespace chipcell::waveform::dense

@@ -56,6 +56,7 @@ EpochPlan Transmitter::plan(std::uint32_t /*epoch*/, std::span<User> users) noex
         }
         for (std::size_t code = 0; code < members.size(); ++code) {
             Grant& grant = users[members[code].user].grant;
+            users[members[code].user].cost += members[code].energy;
             grant.streams[group] |= 1U << code;
             grant.amplitudes[group] = strongest;
             grant.own.find<Loads>()->by_group[group] = loads;
@@ -72,7 +73,7 @@ int Transmitter::shed_for_power(std::span<User> users) noexcept {
                                      std::mem_fn(&Stream::energy));
     };
     int shed = 0;
-    for (; energy() > budget_ && !streams_.empty(); ++shed) {
+    for (; energy() > budget_share * budget_ && !streams_.empty(); ++shed) {
         std::pair<double, std::size_t> greediest;
         double sum = 0;
         for (std::size_t i = 0; i < streams_.size(); ++i) {

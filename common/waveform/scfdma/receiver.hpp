@@ -20,15 +20,15 @@ private:
     std::optional<UplinkMeasurement> detect(const UplinkGrant& grant,
                                             std::span<Complex> symbols) noexcept;
     void gather(Comb comb, int symbol, std::span<Complex> out) const noexcept;
+    std::optional<UplinkMeasurement> estimate(Comb comb, int width) noexcept;
     void smooth(std::span<Complex> values) noexcept;
 
     const std::string_view name_;
     detection::ScfdmaDetector detector_;
     air::PilotFit pilots_;
     AlignedVector<Complex> received_;
-    AlignedVector<Complex> gain_;
-    AlignedVector<Complex> slope_;
     AlignedVector<Complex> channel_;
+    AlignedVector<Complex> scales_;  ///< that make the noise equal on all subcarriers
 };
 
 }  // namespace chipcell::waveform::scfdma

@@ -43,11 +43,13 @@ void declare(dsp::Declarations& settings, CellParameters& cell, BaseStationOptio
     auto& shared = cell.own.edit<Parameters>();
     settings
         .choice("signatures.kind", shared.signatures, precoding::signature_names,
-                "The codes that spread the sep waveform's streams; walsh ones are orthogonal")
+                "The codes that spread the sep waveform's streams: the paper's random ones, "
+                "orthogonal walsh ones, walsh ones on subcarriers chosen from the reports, or "
+                "auto, which also picks each terminal's degree")
         .live();
-    settings.integer(
-        "signatures.degree", shared.signature_degree, 2, air::group_size,
-        "The number of subcarriers that each stream of the sep waveform is spread over");
+    settings.integer("signatures.degree", shared.signature_degree, 1, air::group_size,
+                     "The number of subcarriers that each stream of the sep waveform is spread "
+                     "over, unless signatures are auto; chosen ones of degree 1 are OFDMA");
     settings.integer(
         "feedback.csi_bits", shared.csi_bits, Quantiser::min_bits, Quantiser::max_bits,
         "The bits in which a terminal of the sep waveform reports a subcarrier's magnitude");
@@ -63,14 +65,24 @@ precoding::Constellation regions(const BaseStationOptions& options,
                : precoding::Constellation::periodic(target, scale_up);
 }
 
+const char* against_motion(const CellParameters& cell) {
+    return cell.own.get<Parameters>().signatures == precoding::SignatureKind::automatic
+               ? "a lower cell.modulation, a code in cell.code_rate, or cell.downlink = \"dense\""
+               : "signatures.kind = \"auto\", which needs no fresh reports from a fast terminal";
+}
+
 }  // namespace
 
 /// Sparse MC-CDMA, precoded for each user's symbol error probability.
 Module describe() {
     using enum dsp::Modulation;
-    return {.downlink =
-                DownlinkWaveform{
-                    {"sep", {qam4, qam16, qam64}}, Make<Transmitter>{}, Make<Receiver>{}, regions},
+    return {.downlink = DownlinkWaveform{{.name = "sep",
+                                          .modulations = {qam4, qam16, qam64},
+                                          .features = {chosen_signatures}},
+                                         Make<Transmitter>{},
+                                         Make<Receiver>{},
+                                         regions,
+                                         against_motion},
             .declare_base_station = declare};
 }
 

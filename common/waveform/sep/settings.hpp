@@ -11,8 +11,17 @@ struct Parameters {
     precoding::SignatureKind signatures = precoding::SignatureKind::random;
     int signature_degree = 8;
 
+    /// Whether the base station chooses the signatures for each epoch, and grants describe them.
+    bool chooses_signatures() const {
+        return signatures == precoding::SignatureKind::chosen ||
+               signatures == precoding::SignatureKind::automatic;
+    }
+
     bool operator==(const Parameters&) const = default;
 };
+
+/// The Feature that a terminal needs for such a cell.
+inline constexpr std::string_view chosen_signatures = "chosen-signatures";
 
 /// The base station's own.
 struct Options {

@@ -14,10 +14,11 @@ constexpr int phases_key = 4;
 
 Signatures::Signatures(int groups, const CellParameters& cell)
     : parameters_(cell.own.get<Parameters>()), seed_(cell.seed), chips_(groups) {
-    if (parameters_.signatures == precoding::SignatureKind::walsh &&
+    if ((parameters_.signatures == precoding::SignatureKind::walsh ||
+         parameters_.signatures == precoding::SignatureKind::chosen) &&
         air::group_size % parameters_.signature_degree != 0) {
         throw std::invalid_argument(
-            "Walsh signatures need a signatures.degree of 2, 4, 8, 16 or 32");
+            "Walsh signatures need a signatures.degree of 1, 2, 4, 8, 16 or 32");
     }
     for (int group = 0; group < groups; ++group) {
         auto random = dsp::Random::keyed(chips_key, seed_, group);

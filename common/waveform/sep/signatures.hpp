@@ -5,9 +5,9 @@
 
 namespace chipcell::waveform::sep {
 
-/// The signatures of the `sep` waveform, which both ends derive from the cell's seed. A random
-/// signature's chips are fixed, and their phases are drawn anew each epoch, so that an
-/// ill-conditioned draw does not last on a still channel.
+/// The random and Walsh signatures of the `sep` waveform, which both ends derive from the cell's
+/// seed. A random signature's chips are fixed, and their phases are drawn anew each epoch, so that
+/// an ill-conditioned draw does not last on a still channel.
 class Signatures {
 public:
     Signatures(int groups, const CellParameters& cell);

@@ -5,6 +5,7 @@
 
 #include "dsp/kernels.hpp"
 #include "dsp/random.hpp"
+#include "waveform/sep/block_planner.hpp"
 
 namespace chipcell::waveform::sep {
 namespace {
@@ -26,8 +27,9 @@ constexpr float least_weight = 1e-4F;
 }  // namespace
 
 Transmitter::Group::Group(const CellParameters& cell, const precoding::PrecoderOptions& options)
-    : interleavers(cell.interleaver_bits, cell.seed),
-      precoder({group_size, group_size}, options),
+    : interleavers(cell.own.get<Parameters>().chooses_signatures() ? 0 : cell.interleaver_bits,
+                   cell.seed),
+      precoder(options, cell.own.get<Parameters>().signatures != precoding::SignatureKind::random),
       levels(data_symbols * group_size),
       chips(data_symbols * group_size) {
     dealt.reserve(group_size);
@@ -64,7 +66,8 @@ void Transmitter::Group::interleave() noexcept {
     for (std::size_t row = 0; row < rows.size(); ++row) {
         const auto signature = interleavers.apply(plan.interleaver, dealt[row].signature);
         for (int chip = 0; chip < group_size; ++chip) {
-            channel.push_back(rows[row].gain * dealt[row].magnitudes[chip] * signature[chip]);
+            channel.push_back(rows[row].gain / rows[row].boost * dealt[row].magnitudes[chip] *
+                              signature[chip]);
         }
     }
 }
@@ -130,8 +133,9 @@ Transmitter::Transmitter(const air::FrameFormat& format, const CellParameters& c
                          const BaseStationOptions& options, dsp::Executor& workers)
     : format_(format),
       workers_(workers),
+      parameters_(cell.own.get<Parameters>()),
       signatures_(format.groups(), cell),
-      quantiser_(cell.own.get<Parameters>().csi_bits),
+      quantiser_(parameters_.csi_bits),
       kind_(options.own.get<Options>().precoder.kind),
       max_zf_loss_(from_db(options.own.get<Options>().max_zf_loss_db)),
       group_budget_(from_db(options.power_budget_dbfs - headroom_db) * format.fft_size() /
@@ -150,12 +154,22 @@ int Transmitter::csi_bytes() const noexcept {
     return quantiser_.packed_bytes(static_cast<int>(format_.data_tones().size()));
 }
 
+std::optional<Feature> Transmitter::needs() const noexcept {
+    if (!parameters_.chooses_signatures()) {
+        return std::nullopt;
+    }
+    return Feature{
+        chosen_signatures,
+        "it cannot follow signatures that are chosen from the reports; update it, or set "
+        "signatures.kind = \"walsh\" or \"random\" at the base station"};
+}
+
 std::optional<double> Transmitter::affordable_snr_db(const ChannelReport& report) const noexcept {
     // The last quarter of the streams costs more than a step in modulation, so it is left to
     // shedding. Up to there, fading and interference take about 7 dB.
     constexpr double streams = 0.75 * group_size;
     constexpr double loss_db = 7;
-    return to_db(group_budget_ / streams) - loss_db - report.noise_dbfs;
+    return to_db(group_budget() / streams) - loss_db - report.noise_dbfs;
 }
 
 void Transmitter::limit_iterations(int most) noexcept {
@@ -172,12 +186,26 @@ EpochPlan Transmitter::plan(std::uint32_t epoch, std::span<User> users) noexcept
         group.targets.clear();
         group.channel.clear();
     }
+    float load = 0;
+    for (const User& user : users) {
+        load += static_cast<float>(user.grant.stream_count()) / static_cast<float>(lanes_.size());
+    }
+    if (parameters_.chooses_signatures()) {
+        deal_degrees(parameters_, format_.groups(), users);
+    }
     for (int index = 0; index < std::ssize(users); ++index) {
         if (users[index].grant.stream_count() > 0) {
-            add_rows(epoch, index, users[index]);
+            add_rows(epoch, index, users[index], load);
         }
     }
-    workers_.for_each(format_.groups(), [&](int group, int) { fit(groups_[group], epoch); });
+    workers_.for_each(format_.groups(), [&](int number, int) {
+        Group& group = groups_[number];
+        group.bound_weights(group_budget());
+        if (parameters_.chooses_signatures()) {
+            choose_signatures(group, users);
+        }
+        fit(group, epoch);
+    });
     complete_grants(users);
 
     EpochPlan total{.interleaver = groups_[0].plan.interleaver};
@@ -192,13 +220,24 @@ EpochPlan Transmitter::plan(std::uint32_t epoch, std::span<User> users) noexcept
     return total;
 }
 
-void Transmitter::add_rows(std::uint32_t epoch, int index, const User& user) noexcept {
-    const float gain = 1 / user.noise_amplitude();
+void Transmitter::add_rows(std::uint32_t epoch, int index, const User& user, float load) noexcept {
+    const float stretch =
+        quantiser_.stretch_of(user.report->csi, static_cast<int>(format_.data_tones().size()));
+    float gain = 1 / (stretch * user.noise_amplitude());
+    if (parameters_.signatures == precoding::SignatureKind::walsh) {
+        const float allowance_db =
+            flat_allowance_db(user) + block_allowance_db(unknown_power(user),
+                                                         parameters_.signature_degree, load,
+                                                         user.target.sep());
+        gain /= static_cast<float>(from_db(allowance_db / 2));
+    }
     for (int number = 0; number < format_.groups(); ++number) {
         Group& group = groups_[number];
         for_each_bit(user.grant.streams[number], [&](int stream) {
             auto& dealt = group.dealt.emplace_back();
-            dealt.signature = signatures_.values(epoch, number, stream);
+            if (!parameters_.chooses_signatures()) {
+                dealt.signature = signatures_.values(epoch, number, stream);
+            }
             quantiser_.unpack_comb(user.report->csi, number, format_.groups(), dealt.magnitudes);
             dealt.weight = dsp::mean_energy(user.target.modulation()) *
                            std::pow(user.target.scale() / gain, 2.0F);
@@ -208,10 +247,30 @@ void Transmitter::add_rows(std::uint32_t epoch, int index, const User& user) noe
     }
 }
 
+// A block's chips give its streams their numbers, so a user's rows are put in that order.
+void Transmitter::choose_signatures(Group& group, std::span<const User> users) const noexcept {
+    std::array<Applicant, group_size> all;
+    const auto applicants = std::span(all).first(group.rows.size());
+    for (std::size_t row = 0; row < applicants.size(); ++row) {
+        applicants[row] = {&users[group.rows[row].user], &group.dealt[row].magnitudes,
+                           group.dealt[row].weight};
+    }
+    group.blocks = plan_blocks(parameters_, applicants, group_budget(), quantiser_);
+    std::ranges::sort(applicants, {}, [](const Applicant& each) {
+        return std::pair(each.user, each.place.number);
+    });
+    for (std::size_t row = 0; row < applicants.size(); ++row) {
+        const precoding::BlockPlace place = applicants[row].place;
+        group.dealt[row].signature = precoding::block_signature(place);
+        group.rows[row].stream = place.number;
+        group.rows[row].gain /= static_cast<float>(from_db(applicants[row].allowance_db / 2));
+        group.rows[row].boost = group.blocks.boost_of(place.number);
+    }
+}
+
 // Sheds streams until the channel is well conditioned and the power is within the budget.
 void Transmitter::fit(Group& group, std::uint32_t epoch) const noexcept {
     group.plan = {};
-    group.bound_weights(group_budget_);
     group.interleave();
     for (;;) {
         const auto refused = group.precoder.prepare(group.channel, group.targets).stream_to_shed;
@@ -223,8 +282,8 @@ void Transmitter::fit(Group& group, std::uint32_t epoch) const noexcept {
         }
         // Most plans end here: ZF's power is known in closed form, and no precoder needs twice
         // that.
-        const double power = 2 * zf_power <= group_budget_ ? zf_power : group.probe_power(epoch);
-        if (power <= group_budget_) {
+        const double power = 2 * zf_power <= group_budget() ? zf_power : group.probe_power(epoch);
+        if (power <= group_budget()) {
             group.plan.streams = static_cast<int>(group.rows.size());
             return;
         }
@@ -235,7 +294,7 @@ void Transmitter::fit(Group& group, std::uint32_t epoch) const noexcept {
         for (int row = 0; row < std::ssize(group.rows); ++row) {
             shares[row] = group.precoder.zf_power(row) / zf_power;
         }
-        double wanted = (1 - group_budget_ / power) / 4;
+        double wanted = (1 - group_budget() / power) / 4;
         do {
             const int row = group.greediest_row(shares);
             wanted -= shares[row];
@@ -253,14 +312,20 @@ void Transmitter::complete_grants(std::span<User> users) noexcept {
         User& user = users[index];
         user.grant.streams = {};
         user.grant.landing = precoding::traits_of(kind_).landing;
+        Blocks* const blocks =
+            parameters_.chooses_signatures() ? &user.grant.own.emplace<Blocks>() : nullptr;
         for (int number = 0; number < format_.groups(); ++number) {
             Group& group = groups_[number];
+            if (blocks != nullptr) {
+                blocks->by_group[number] = group.blocks;
+            }
             user.grant.interleavers[number] = group.plan.interleaver;
             const int rows = static_cast<int>(group.rows.size());
             for (int& row = next_row[number]; row < rows && group.rows[row].user == index; ++row) {
                 user.grant.streams[number] |= 1U << group.rows[row].stream;
                 user.grant.report = user.report->frame;
                 user.grant.amplitudes[number] = group.precoder.scale(row) / group.rows[row].gain;
+                user.cost += group.precoder.zf_power(row);
                 *lane++ = {&group.levels[row], rows};
             }
         }

@@ -1,7 +1,8 @@
 #pragma once
 
 #include "feedback/magnitudes.hpp"
-#include "precoding/precoder.hpp"
+#include "precoding/block_precoder.hpp"
+#include "waveform/sep/grant.hpp"
 #include "waveform/sep/signatures.hpp"
 
 namespace chipcell::waveform::sep {
@@ -15,6 +16,7 @@ public:
 
     int csi_bytes() const noexcept override;
     std::string_view precoder() const noexcept override { return precoding::name_of(kind_); }
+    std::optional<Feature> needs() const noexcept override;
     std::optional<double> affordable_snr_db(const ChannelReport& report) const noexcept override;
     void limit_iterations(int most) noexcept override;
     EpochPlan plan(std::uint32_t epoch, std::span<User> users) noexcept override;
@@ -24,7 +26,8 @@ private:
     struct Row {
         int user;
         int stream;
-        float gain;  ///< 1 over the amplitude of the user's noise
+        float gain;       ///< 1 over the amplitude of the user's noise, with all allowances
+        float boost = 1;  ///< of this stream alone
     };
 
     /// The first three vectors have one entry, or one row of H, for each stream in use.
@@ -44,7 +47,8 @@ private:
         std::vector<Complex> channel;
         std::vector<precoding::GroupInterleavers::Stream> dealt;  ///< the rows before shedding
         precoding::GroupInterleavers interleavers;
-        precoding::Precoder precoder;
+        precoding::BlockPrecoder precoder;
+        GroupBlocks blocks;           ///< if signatures are chosen
         std::vector<Complex> levels;  ///< by data symbol, then by row
         std::vector<Complex> chips;   ///< by data symbol, then by chip
         std::vector<int> priced_out;  ///< the user of each stream that was shed for power
@@ -59,12 +63,15 @@ private:
         int stride;
     };
 
-    void add_rows(std::uint32_t epoch, int index, const User& user) noexcept;
+    void add_rows(std::uint32_t epoch, int index, const User& user, float load) noexcept;
+    double group_budget() const { return budget_share * group_budget_; }
+    void choose_signatures(Group& group, std::span<const User> users) const noexcept;
     void fit(Group& group, std::uint32_t epoch) const noexcept;
     void complete_grants(std::span<User> users) noexcept;
 
     const air::FrameFormat& format_;
     dsp::Executor& workers_;
+    const Parameters parameters_;
     Signatures signatures_;
     feedback::MagnitudeQuantiser quantiser_;
     precoding::PrecoderKind kind_;

@@ -18,7 +18,7 @@ Receiver::Receiver(const air::FrameFormat& format, const CellParameters& cell,
       delay_filter_(format),
       precoder_(format, cell),
       mmse_(chips, max_peers),
-      gains_(cell.antennas * format.tones()),
+      gains_(air::PilotFit::max_terms * cell.antennas * format.tones()),
       residual_(format.tones()),
       taps_(cell.antennas * SharedPrecoder::taps) {
     for (int antenna = 0; antenna < cell.antennas; ++antenna) {
@@ -28,23 +28,31 @@ Receiver::Receiver(const air::FrameFormat& format, const CellParameters& cell,
     }
 }
 
-// The antennas' pilots lie at different delays. Each in turn is fitted to what the others leave,
-// which converges on their joint Wiener estimate.
 void Receiver::observe(const air::ReceivedFrame& frame) noexcept {
     last_frame_ = frame.header.frame;
-    noise_.add(frame.noise_power);
+    noise_power_ = frame.usual_noise;
+    for (int term = 0; term < frame.terms; ++term) {
+        separate_antennas(frame, term);
+    }
+}
+
+// The antennas' pilots lie at different delays. Each in turn is fitted to what the others leave,
+// which converges on their joint Wiener estimate.
+void Receiver::separate_antennas(const air::ReceivedFrame& frame, int term) noexcept {
     const float pilot = frame.header.pilot_amplitude();
-    const float gain_noise = frame.noise_power / air::PilotFit::count / (pilot * pilot);
-    std::ranges::copy(frame.unfiltered_gain, residual_.begin());
-    std::ranges::fill(gains_, Complex{});
+    const float term_noise = frame.noise_power / air::PilotFit::count / (pilot * pilot);
+    std::copy_n(&frame.unfiltered[term * format_.tones()], format_.tones(), residual_.begin());
     for (int step = 0; step < separation_sweeps * cell_.antennas; ++step) {
         const int antenna = step % cell_.antennas;
+        const auto own = gains(antenna, term);
         const auto shift = std::span(shifts_).subspan(antenna * format_.tones(), format_.tones());
         dsp::multiply_conjugate(residual_, shift, residual_);
-        dsp::accumulate(gains(antenna), 1, residual_);
-        std::ranges::copy(residual_, gains(antenna).begin());
-        delay_filter_.smooth(gains(antenna), gain_noise);
-        dsp::accumulate(gains(antenna), -1, residual_);
+        if (step >= cell_.antennas) {
+            dsp::accumulate(own, 1, residual_);
+        }
+        std::ranges::copy(residual_, own.begin());
+        delay_filter_.smooth(own, term_noise, frame.tone_weights);
+        dsp::accumulate(own, -1, residual_);
         dsp::multiply(residual_, shift, residual_);
     }
 }
@@ -63,8 +71,8 @@ void Receiver::report(float /*frames_ahead*/, ChannelReport& report) noexcept {
     dsp::scale(taps_, power > 0 ? 1 / std::sqrt(power) : 0, taps_);
 
     report.frame = last_frame_;
-    report.noise_dbfs =
-        static_cast<float>(to_db(noise_.power() * gains_.size() / dsp::energy(gains_)));
+    const auto means = std::span(gains_).first(shifts_.size());
+    report.noise_dbfs = static_cast<float>(to_db(noise_power_ * means.size() / dsp::energy(means)));
     report.csi_bytes = precoder_.quantiser().packed_bytes();
     precoder_.quantiser().pack(taps_, terminal_, std::span(report.csi).first(report.csi_bytes));
 }
@@ -85,32 +93,50 @@ bool Receiver::receive(const air::ReceivedFrame& frame, const Grant& grant,
         codes[user] = code_of(cell_.seed, user, peers->all[user].amplitude);
     }
 
+    const int count = frame.still_symbols(dsp::Modulation::qam4);
     for (int bit = 0; bit < bits; ++bit) {
-        std::array<int, chips> tones{};
-        std::array<Complex, max_peers * chips> signatures{};
-        for (int chip = 0; chip < chips; ++chip) {
-            const int subcarrier = book_.permutation(grant.interleavers[0])[bit * chips + chip];
-            tones[chip] = format_.data_tones()[subcarrier];
-            const Complex* weight = precoder_.precoder(subcarrier).data();
-            for (int antenna = 0; antenna < cell_.antennas; ++antenna) {
-                for (int user = 0; user < users; ++user) {
-                    signatures[user * chips + chip] +=
-                        times(gains(antenna)[tones[chip]], *weight++) * codes[user][chip];
-                }
-            }
-        }
-        std::array<Complex, chips> filter;
-        mmse_.prepare(std::span(signatures).first(users * chips), users, noise_.power());
-        mmse_.filter(own, filter);
-        for (int index = 0; index < air::data_symbols; ++index) {
-            std::array<Complex, chips> received;
-            std::ranges::transform(tones, received.begin(), [&](int tone) {
-                return frame.symbol(air::data_symbol(index))[tone];
-            });
-            bits_of(symbols)[index * bits + bit] = dsp::correlate(received, filter).real();
+        for (int first = 0; first < air::data_symbols; first += count) {
+            detect(frame, grant, std::span(codes).first(users), bit, first, count, symbols);
         }
     }
     return true;
+}
+
+// One bit of `count` data symbols, with one filter. Chips are scaled to equal noise.
+void Receiver::detect(const air::ReceivedFrame& frame, const Grant& grant,
+                      std::span<const Code> codes, int bit, int first, int count,
+                      std::span<Complex> symbols) noexcept {
+    const int users = static_cast<int>(codes.size());
+    const float middle = air::middle_of(first, count);
+    std::array<int, chips> tones{};
+    std::array<float, chips> scales{};
+    std::array<Complex, max_peers * chips> signatures{};
+    for (int chip = 0; chip < chips; ++chip) {
+        const int subcarrier = book_.permutation(grant.interleavers[0])[bit * chips + chip];
+        tones[chip] = format_.data_tones()[subcarrier];
+        scales[chip] = std::sqrt(frame.weight(tones[chip]));
+        const Complex* weight = precoder_.precoder(subcarrier).data();
+        for (int antenna = 0; antenna < cell_.antennas; ++antenna) {
+            Complex gain;
+            for (int term = 0; term < frame.terms; ++term) {
+                gain += scales[chip] * air::PilotFit::basis(term, middle) *
+                        gains(antenna, term)[tones[chip]];
+            }
+            for (int user = 0; user < users; ++user) {
+                signatures[user * chips + chip] += times(gain, *weight++) * codes[user][chip];
+            }
+        }
+    }
+    std::array<Complex, chips> filter;
+    mmse_.prepare(std::span(signatures).first(users * chips), users, noise_power_);
+    mmse_.filter(std::countr_zero(grant.streams[0]), filter);
+    for (int index = first; index < first + count; ++index) {
+        std::array<Complex, chips> received;
+        for (int chip = 0; chip < chips; ++chip) {
+            received[chip] = scales[chip] * frame.symbol(air::data_symbol(index))[tones[chip]];
+        }
+        bits_of(symbols)[index * bits + bit] = dsp::correlate(received, filter).real();
+    }
 }
 
 }  // namespace chipcell::waveform::switched

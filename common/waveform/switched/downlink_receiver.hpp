@@ -24,9 +24,15 @@ public:
     std::string_view detector() const noexcept override { return "mmse"; }
 
 private:
-    std::span<Complex> gains(int antenna) {
-        return std::span(gains_).subspan(antenna * format_.tones(), format_.tones());
+    /// One of the frame's terms, of which the first is the mean gain.
+    std::span<Complex> gains(int antenna, int term = 0) {
+        return std::span(gains_).subspan((term * cell_.antennas + antenna) * format_.tones(),
+                                         format_.tones());
     }
+
+    void separate_antennas(const air::ReceivedFrame& frame, int term) noexcept;
+    void detect(const air::ReceivedFrame& frame, const Grant& grant, std::span<const Code> codes,
+                int bit, int first, int count, std::span<Complex> symbols) noexcept;
 
     const air::FrameFormat& format_;
     const CellParameters cell_;
@@ -37,9 +43,9 @@ private:
     detection::CdmaMmse mmse_;
     std::optional<std::uint32_t> epoch_;  ///< of precoder_
     std::uint32_t last_frame_ = 0;
-    NoiseAverage noise_;
+    float noise_power_ = 0;
 
-    AlignedVector<Complex> shifts_;  ///< by antenna, then by tone; as gains_
+    AlignedVector<Complex> shifts_;  ///< by antenna, then by tone
     AlignedVector<Complex> gains_;
     AlignedVector<Complex> residual_;
     std::vector<Complex> taps_;

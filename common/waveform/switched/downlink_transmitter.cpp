@@ -48,7 +48,7 @@ int Transmitter::choose_users(std::span<User> users) noexcept {
     const auto energy_of = [&](int index) { return std::pow(amplitude_of(users[index]), 2); };
     int shed = 0;
     for (; std::transform_reduce(served_.begin(), served_.end(), 0.0, std::plus{}, energy_of) >
-           budget_;
+           budget_share * budget_;
          ++shed) {
         const auto costliest = std::ranges::max_element(served_, {}, energy_of);
         users[*costliest].is_shed_for_power = true;

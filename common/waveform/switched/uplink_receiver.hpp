@@ -20,8 +20,15 @@ public:
     int select_interleaver() noexcept override;
 
 private:
-    std::optional<UplinkMeasurement> estimate(int code, std::span<Complex> gains) noexcept;
-    void detect(int bit, std::span<const std::uint16_t> places) noexcept;
+    std::optional<UplinkMeasurement> estimate(int code) noexcept;
+    void interpolate(int code, int antenna) noexcept;
+    void detect(int bit, std::span<const std::uint16_t> places, int first, int count) noexcept;
+
+    /// One of PilotFit's terms, by terminal, antenna and subcarrier.
+    std::span<Complex> gains(int term) {
+        const std::size_t size = gains_.size() / air::PilotFit::max_terms;
+        return std::span(gains_).subspan(term * size, size);
+    }
 
     const CellParameters cell_;
     const feedback::SelectionRule rule_;
@@ -34,7 +41,8 @@ private:
     // Of the terminals heard in the last frame.
     std::vector<UplinkBurst*> heard_;
     std::vector<float> codes_;
-    std::vector<Complex> gains_;  ///< by terminal, antenna and subcarrier
+    std::vector<Complex> gains_;
+    float fastest_ = 0;  ///< the most power that a terminal has in its second term, over its first
     float noise_power_ = 0;
 
     std::vector<Complex> signatures_;

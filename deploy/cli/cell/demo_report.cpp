@@ -71,14 +71,21 @@ Report demo_report(const DemoRecord& record) {
         const v1::HostedTerminal& now = last.host.terminals(i);
         const v1::HostedTerminal& before = warm.host.terminals(i);
         const v1::AttachedTerminal& seen = find_terminal(last.cell, now.id());
-        const LinkFigures up(find_terminal(warm.cell, now.id()).uplink(), seen.uplink(),
-                             sent.seconds);
+        const v1::AttachedTerminal& first_seen = find_terminal(warm.cell, now.id());
+        const LinkFigures up(first_seen.uplink(), seen.uplink(), sent.seconds);
+        const auto streams = static_cast<double>(seen.stream_frames() - first_seen.stream_frames());
+        const double stream_power =
+            (seen.energy_share() - first_seen.energy_share()) / streams / air::data_symbols;
         users.emplace_back()
             .add("id", now.id())
             .add("symbols", now.symbols() - before.symbols())
             .add("symbol_errors", now.symbol_errors() - before.symbol_errors())
             .add("sep_target", seen.downlink().sep_target())
             .add("margin_db", seen.downlink().margin_db())
+            .add("stream_power_db", to_db(stream_power) - record.noise_dbfs)
+            .add("doppler_hz", seen.doppler_hz())
+            .add("prediction_error", seen.prediction_error())
+            .add("degree", seen.degree())
             .add("uplink_symbols", up.symbols)
             .add("uplink_symbol_errors", up.symbol_errors)
             .add("uplink_margin_db", seen.uplink().margin_db());

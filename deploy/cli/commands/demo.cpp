@@ -19,7 +19,7 @@ struct Shorthand {
     std::string_view own_help{};     ///< Likewise.
 };
 
-constexpr std::array<Shorthand, 17> shorthands{{
+constexpr std::array<Shorthand, 18> shorthands{{
     {"--users", "N", "terminals.count", "32", "The number of terminals"},
     {"--seed", "N", "air.seed"},
     {"--clock", "NAME", "air.clock"},
@@ -31,6 +31,7 @@ constexpr std::array<Shorthand, 17> shorthands{{
     {"--modulation", "NAME", "cell.modulation"},
     {"--sep", "P", "cell.sep"},
     {"--signatures", "NAME", "signatures.kind"},
+    {"--degree", "N", "signatures.degree"},
     {"--interleaver-bits", "B", "interleaver.bits"},
     {"--guard", "NAME", "cdm.guard"},
     {"--channel", "NAME", "air.channel"},

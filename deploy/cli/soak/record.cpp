@@ -44,13 +44,14 @@ Check check_recovery(const Scenario& scenario, const Record& record) {
     return at_most("recovery", slowest, scenario.limits.recovery_seconds, " s", where);
 }
 
-// An interferer that is over before the limit need not be noticed.
+// Bursts that are over before the limit need not be noticed, nor a tone, which the cell avoids.
 Check check_notice(const Scenario& scenario, const Record& record, double limit) {
     double slowest = NAN;
     std::string where;
     for (int index = 0; index < std::ssize(scenario.faults); ++index) {
         const Fault& fault = scenario.faults[index];
-        if (!fault.is_interferer() || std::min(fault.end, record.seconds) <= fault.start + limit) {
+        if (fault.kind != Fault::Kind::bursts ||
+            std::min(fault.end, record.seconds) <= fault.start + limit) {
             continue;
         }
         const std::string name = fmt::format("{} at {:g} s", fault.name, fault.start);

@@ -1,1 +1,1 @@
-chipcell_test(air SOURCES air_test.cpp shaper_test.cpp LIBRARIES chipcell_air ${LIQUID_LIBRARY})
+chipcell_test(air SOURCES air_test.cpp motion_test.cpp shaper_test.cpp LIBRARIES chipcell_air ${LIQUID_LIBRARY})

@@ -157,7 +157,8 @@ TEST(SignalPath, AllocatesNothingFromTheFirstSampleToBytesDeliveredBothWays) {
     EXPECT_EQ(up, sent);
 }
 
-/// Each downlink and each uplink of the registry at least once, and `sep` with Walsh signatures.
+/// Each downlink and each uplink of the registry at least once, and `sep` with every other kind of
+/// signature.
 std::vector<bs::CellConfig> every_waveform() {
     std::vector<bs::CellConfig> configs;
     const int uplinks = static_cast<int>(waveform::uplinks().size()) - 1;
@@ -172,6 +173,11 @@ std::vector<bs::CellConfig> every_waveform() {
     waveform::CellParameters& walsh = configs.emplace_back(loaded()).parameters;
     walsh.own.edit<waveform::sep::Parameters>().signatures = precoding::SignatureKind::walsh;
     walsh.interleaver_bits = 5;
+    for (const auto kind :
+         {precoding::SignatureKind::chosen, precoding::SignatureKind::automatic}) {
+        configs.emplace_back(loaded()).parameters.own.edit<waveform::sep::Parameters>().signatures =
+            kind;
+    }
     return configs;
 }
 

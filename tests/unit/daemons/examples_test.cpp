@@ -36,15 +36,14 @@ TEST(ExampleConfigurations, ShowEverySettingAtItsDefault) {
     expect_example_shows_every_default<ms::Config>("deploy/config/ms.toml");
 }
 
-TEST(ExampleConfigurations, GiveTheLabWalshSignaturesAndInterleaving) {
+TEST(ExampleConfigurations, GiveTheLabAutomaticSignatures) {
     bs::Config config;
     runtime::Settings settings;
     config.declare(settings);
     settings.load("deploy/config/lab.toml");
     config.check();
     EXPECT_EQ(config.cell.parameters.own.get<waveform::sep::Parameters>().signatures,
-              precoding::SignatureKind::walsh);
-    EXPECT_EQ(config.interleaver_bits, 5);
+              precoding::SignatureKind::automatic);
 }
 
 template <typename Config>

@@ -40,13 +40,14 @@ struct BaseStation {
         cell.on_air = true;
         cell.radio = {.progress = cell.radio.progress + 1, .breaks = cell.radio.breaks};
         cell.overload_level = 0;
+        cell.power_reduction_db = 0;
         cell.due_frames += 67;
         cell.made_frames += 67;
         cell.streams += 67 * 96;
         for (bs::TerminalSample& terminal : terminals) {
             decide(terminal.down.decisions, 0.95, random);
             decide(terminal.up.decisions, 0.95, random);
-            terminal.down.margin_is_at_ceiling = false;
+            terminal.down.margin_is_at_ceiling = terminal.down.has_floor = false;
             terminal.failed_rangings = 0;
             terminal.queues = {};
             terminal.epochs += 17;
@@ -77,6 +78,7 @@ struct Host {
                               .breaks = terminal.radio.breaks};
             terminal.snr_db = 25;
             terminal.doppler_hz = 2;
+            terminal.disturbed_share = 0;
             terminal.queues = {};
             terminal.frames += 67;
             terminal.bursts += 67;
@@ -147,6 +149,14 @@ TEST(Health, TheBaseStationNamesEachFaultInThreeSecondsAndForgetsItInFive) {
         bs.third().down.margin_is_at_ceiling = true;
         bs.third().down.decisions.errors += 4;
     });
+    expect(Kind::error_floor, "downlink of terminal 3",
+           [](auto& bs) { bs.third().down.has_floor = true; });
+    expect(Kind::error_floor, "6 dB below its budget", [](auto& bs) {
+        bs.cell.power_reduction_db = 6;
+        bs.cell.shed_for_power += 67 * 10;
+    });
+    expect(Kind::interference, "uplink frames of terminal 3",
+           [](auto& bs) { bs.third().hit_bursts += 13; });
     expect(Kind::backlog_stuck, "data to terminal 3",
            [](auto& bs) { bs.third().queues[0].waiting_bytes = 100; });
     expect(Kind::backlog_stuck, "nothing reads it", [](auto& bs) {
@@ -173,13 +183,28 @@ TEST(Health, ATerminalProcessNamesEachFaultInThreeSecondsAndForgetsItInFive) {
         ms.third().decisions.errors += 20;
         ms.third().doppler_hz = 80;
     });
-    expect(Kind::fast_channel, "terminal 3", [](auto& ms) { ms.third().doppler_hz = 50; });
+    expect(Kind::fast_channel, "terminal 3", [](auto& ms) {
+        ms.third().decisions.errors += 20;
+        ms.third().doppler_hz = 20;
+    });
+    expect(Kind::fast_channel, "400 Hz", [](auto& ms) { ms.third().doppler_hz = 400; });
+    expect(Kind::interference, "hit 19 % of the frames of terminal 3",
+           [](auto& ms) { ms.third().hit_frames += 13; });
+    expect(Kind::interference, "30 % of the subcarriers at terminal 3",
+           [](auto& ms) { ms.third().disturbed_share = 0.3F; });
     expect(Kind::sep_missed, "weak", [](auto& ms) {
         ms.third().decisions.errors += 20;
         ms.third().snr_db = 4;
     });
     expect(Kind::backlog_stuck, "data from terminal 3",
            [](auto& ms) { ms.third().queues[1].waiting_bytes = 100; });
+}
+
+TEST(Health, AFastChannelThatHoldsItsTargetIsNoProblem) {
+    Host host;
+    for (int tick = 0; tick < 50; ++tick) {
+        EXPECT_THAT(host.tick([](Host& ms) { ms.third().doppler_hz = 150; }), IsEmpty());
+    }
 }
 
 TEST(Health, ACellThatMissesOnlyInTheSumIsNamedToo) {

@@ -23,9 +23,12 @@ std::vector<int> deal(const std::vector<int>& wanted, bool fill, int epochs = 1)
     std::vector<waveform::User> users(wanted.size());
     std::ranges::for_each(users, [&](waveform::User& user) { user.report = &report; });
     bs::Scheduler scheduler(3, static_cast<int>(users.size()), fill);
+    std::vector<bs::Demand> demands(wanted.size());
+    std::ranges::transform(wanted, demands.begin(),
+                           [](int streams) { return bs::Demand{streams}; });
     std::vector<int> counts(users.size());
     for (int epoch = 0; epoch < epochs; ++epoch) {
-        scheduler.deal(wanted, users);
+        scheduler.deal(demands, users);
         std::array<std::uint32_t, 3> taken{};
         for (std::size_t i = 0; i < users.size(); ++i) {
             counts[i] += users[i].grant.stream_count();
@@ -61,8 +64,8 @@ TEST(UplinkScheduler, NeverGrantsASubcarrierTwiceAndSharesFairly) {
             session.planning.active = random.below(2) == 0;
             session.from_call.feedback.publish({{}, 0, session.planning.active ? 100000U : 0U});
             session.from_call.feedback.refresh();
-            session.planning.uplink.observe({0, 0, {}, 0, 0, -50}, waveform::UplinkMeasurement{10},
-                                            {});
+            session.planning.uplink.observe(0, {0, 0, {}, 0, 0, -50},
+                                            waveform::UplinkMeasurement{10}, {});
         }
         bs::CellConfig config;
         config.options.own.edit<waveform::scfdma::Options>().mapping =
@@ -107,7 +110,7 @@ TEST(UplinkScheduler, HoldsTheTargetOfShortVisitsThatNeedAHighMargin) {
             scheduler.plan(4 * epoch, sessions, 0);
             const auto before = static_cast<int>(errors);
             errors += 0.1 * std::exp((6 - uplink.margin_db()) / 2);
-            uplink.observe(grant, waveform::UplinkMeasurement{10},
+            uplink.observe(4 * epoch, grant, waveform::UplinkMeasurement{10},
                            {100, static_cast<int>(errors) - before});
         }
         return errors;

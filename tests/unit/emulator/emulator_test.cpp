@@ -131,18 +131,18 @@ struct EmulatorTest : testing::Test {
         return capture(terminal, air->clock_of(1).from_air(time), std::ssize(burst), bs, piece);
     }
 
-    /// What a node hears of a silent air, from an air time on.
-    Samples listen(int node, Ticks start, Ticks count, int piece = ms) {
+    /// What a node hears of a silent air, from an air time on, or else from soon after it opens.
+    Samples listen(int node, std::optional<Ticks> start, Ticks count, int piece = ms) {
         Radio radio = open(node);
         Radio other = open(max_terminals);
         const NodeClock clock = node == base_station ? NodeClock{} : air->clock_of(node);
-        return capture(radio, clock.from_air(start), count, other, piece);
+        return capture(radio, clock.from_air(start.value_or(air->now() + 10 * ms)), count, other,
+                       piece);
     }
 
     /// The power in the next 20 ms, which is a period of the usual bursts.
     double power_at(int node) {
-        const Ticks start = (air ? air->now() : 0) + 10 * ms;
-        return to_db(dsp::energy(listen(node, start, 20 * ms)) / (20 * ms));
+        return to_db(dsp::energy(listen(node, std::nullopt, 20 * ms)) / (20 * ms));
     }
 
     std::string name = "test-" + std::to_string(getpid());

@@ -81,7 +81,7 @@ TEST(MarginControl, StaysWithinItsLimits) {
         control.update(1000, 0, 1e-3);
     }
     EXPECT_EQ(control.margin_db(), 0);
-    for (int report = 0; report < 1000; ++report) {
+    for (int report = 0; report < 50; ++report) {  // too short a time to count as a floor
         control.update(1000, 750, 1e-3);
     }
     EXPECT_EQ(control.margin_db(), MarginControl::max_db);

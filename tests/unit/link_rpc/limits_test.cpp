@@ -64,6 +64,30 @@ TEST(LinkLimits, AMessagePastOneEndsItsCallWithTheReason) {
     EXPECT_THAT(refusal.reason, HasSubstr("not a TerminalMessage"));
 }
 
+TEST(LinkTerms, ATerminalWithoutAFeatureThatTheCellNeedsIsToldWhy) {
+    Rig rig;
+    Call call(rig.switchboard, "peer");
+    v1::TerminalMessage message = attaches(1, 2);
+    message.mutable_attaches(1)->add_features("chosen-signatures");
+    call.write(message);
+    EXPECT_EQ(answers(call, 2).accepts_size(), 2);
+
+    bs::LinkServer::Terms terms = rig.terms;
+    terms.feature = {"chosen-signatures", "it is too old"};
+    ++terms.cell.version;
+    rig.switchboard.update(terms);
+    const auto expect_refusal = [&] {
+        const v1::BaseStationMessage answer = answers(call, 1);
+        ASSERT_EQ(answer.rejects_size(), 1);
+        EXPECT_EQ(answer.rejects(0).terminal(), 1);
+        EXPECT_EQ(answer.rejects(0).reason(), "it is too old");
+    };
+    expect_refusal();
+    call.write(attaches(1, 1));
+    expect_refusal();
+    EXPECT_NE(rig.roster.find(2), nullptr);
+}
+
 TEST(LinkLimits, ACallThatFailsTakesItsTerminalsWithIt) {
     Rig rig;
     Call call(rig.switchboard, "peer");

@@ -258,10 +258,11 @@ TEST_F(Interferers, RepeatAtRandomByTheSeed) {
     EXPECT_NE(first, starts("2"));
 }
 
-TEST_F(Interferers, MustBeNoticedInTimeIfTheyLastThatLong) {
+TEST_F(Interferers, BurstsMustBeNoticedInTimeIfTheyLastThatLong) {
     const Scenario scenario = with(
-        "{kind = 'tone', at_seconds = 1, seconds = 1, target = 'a', tone_dbfs = -50},"
-        "{kind = 'tone', at_seconds = 5, seconds = 9, target = 'a', tone_dbfs = -50}");
+        "{kind = 'bursts', at_seconds = 1, seconds = 1, target = 'a', burst_dbfs = -50},"
+        "{kind = 'bursts', at_seconds = 5, seconds = 9, target = 'a', burst_dbfs = -50},"
+        "{kind = 'tone', at_seconds = 20, seconds = 9, target = 'a', tone_dbfs = -50}");
     Record record;
     record.seconds = 1000;
     record.users.assign(5, UserLog(1));
