@@ -14,7 +14,7 @@ void SendingEnd::update() noexcept {
 }
 
 std::size_t SendingEnd::backlog() const noexcept {
-    return packets->backlog() + transfers->arq().backlog();
+    return packets->demand() + transfers->arq().backlog();
 }
 
 void SendingEnd::fill(std::span<std::uint8_t> block, int slot_bytes, std::uint32_t frame) noexcept {

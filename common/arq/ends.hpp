@@ -24,6 +24,7 @@ public:
 
     /// Real-time thread. Takes in the latest acks; call it before backlog() and fill().
     void update() noexcept;
+    /// Counts the packets that wait in front of the ARQ too.
     std::size_t backlog() const noexcept;
     void fill(std::span<std::uint8_t> block, int slot_bytes, std::uint32_t frame) noexcept;
 

@@ -30,12 +30,20 @@ std::size_t ArqSender::write(std::span<const std::uint8_t> bytes) noexcept {
     return count;
 }
 
-std::size_t ArqSender::fresh_bytes() const noexcept {
-    return std::max(std::min(written(), limit_), sent_) - sent_;
+std::size_t ArqSender::fresh_bytes(std::uint64_t end) const noexcept {
+    return std::max(std::min(end, limit_), sent()) - sent();
+}
+
+std::size_t ArqSender::sendable_bytes(std::uint64_t end) const noexcept {
+    return flights_.size() < flights_.capacity() ? lost_bytes_ + fresh_bytes(end) : 0;
 }
 
 std::size_t ArqSender::backlog() const noexcept {
-    return flights_.size() < flights_.capacity() ? lost_bytes_ + fresh_bytes() : 0;
+    return sendable_bytes(written());
+}
+
+std::size_t ArqSender::demand() const noexcept {
+    return sendable_bytes(std::max(written(), announced_end_.load(std::memory_order_relaxed)));
 }
 
 void ArqSender::fill(std::span<std::uint8_t> slot, std::uint32_t frame) noexcept {
@@ -46,14 +54,16 @@ void ArqSender::fill(std::span<std::uint8_t> slot, std::uint32_t frame) noexcept
         bytes_.load(flight.begin, area.first(flight.end - flight.begin));
         remember(flight);
     }
+    counters_.room_bytes.add(area.size());
     codec_.seal(slot, flight.begin, flight.end - flight.begin);
 }
 
 ArqSender::Flight ArqSender::take(std::size_t max_bytes, std::uint32_t frame) noexcept {
     if (lost_bytes_ == 0) {
-        const std::uint64_t begin = sent_;
-        sent_ += std::min(max_bytes, fresh_bytes());
-        return {begin, sent_, frame};
+        const std::uint64_t begin = sent();
+        const std::uint64_t end = begin + std::min(max_bytes, fresh_bytes(written()));
+        sent_.store(end, std::memory_order_relaxed);
+        return {begin, end, frame};
     }
     const std::uint64_t begin = lost_.find(lost_begin_, lost_end_, true);
     const std::uint64_t end = lost_.find(begin, std::min(begin + max_bytes, lost_end_), false);
@@ -91,7 +101,7 @@ bool ArqSender::acknowledge(const Ack& ack) noexcept {
 bool ArqSender::is_credible(const Ack& ack) const noexcept {
     const bool overtaken = last_acked_frame_ && is_after(*last_acked_frame_, ack.last_frame) &&
                            *last_acked_frame_ - ack.last_frame <= max_overtaken_frames;
-    if (overtaken || ack.cumulative < acknowledged() || ack.cumulative > sent_ ||
+    if (overtaken || ack.cumulative < acknowledged() || ack.cumulative > sent() ||
         ack.limit < ack.cumulative || ack.limit - ack.cumulative > max_buffer_bytes ||
         ack.range_count > Ack::max_ranges) {
         return false;
@@ -103,7 +113,7 @@ bool ArqSender::is_credible(const Ack& ack) const noexcept {
         }
         previous_end = range.end;
     }
-    return ack.cumulative + previous_end <= sent_;
+    return ack.cumulative + previous_end <= sent();
 }
 
 // Lost is what has been sent, has not arrived and is not on its way. It is worked out afresh from
@@ -111,7 +121,7 @@ bool ArqSender::is_credible(const Ack& ack) const noexcept {
 void ArqSender::mark_losses(const Ack& ack) noexcept {
     const bool complete = ack.range_count < Ack::max_ranges;
     lost_begin_ = ack.cumulative;
-    lost_end_ = complete ? sent_ : ack.cumulative + ack.ranges.back().end;
+    lost_end_ = complete ? sent() : ack.cumulative + ack.ranges.back().end;
     lost_.assign(lost_begin_, lost_end_, true);
     for (const Ack::Range& range : std::span(ack.ranges).first(ack.range_count)) {
         lost_.assign(ack.cumulative + range.begin, ack.cumulative + range.end, false);

@@ -32,4 +32,9 @@ struct PacketRoute {
 /// Empty unless `packet` is one whole packet.
 std::optional<PacketRoute> route_of(Packet packet, const Subnet& subnet = {}) noexcept;
 
+/// The same for all packets of a flow: those with the same addresses, protocol and ports, or for
+/// pings the same identifier. Fragments count as having no ports, so that they stay together.
+/// `packet` is one whole packet.
+std::uint32_t flow_hash(Packet packet, std::uint64_t salt) noexcept;
+
 }  // namespace chipcell::ip

@@ -8,98 +8,64 @@
 namespace chipcell::ip {
 namespace {
 
-using namespace std::chrono_literals;
-
 constexpr std::size_t prefix_bytes = 2;
 
-// A new queue may only mean that the window is still opening. A drop then would end TCP's slow
-// start far below a fast link's rate.
-constexpr auto burst_time = 500ms;
-constexpr auto burst_grace = 60ms;
+// The ARQ is kept this many gulps ahead of the air. A gulp is measured in bytes, not worked out
+// from a rate, so it also covers a thread that is often late and a clock that is not the wall's.
+constexpr double gulps_ahead = 1.5;
+constexpr double min_ahead_bytes = 256;
 
-// Bounds memory under a flood, yet holds the bursts of TCP's slow start.
-constexpr std::size_t max_waiting_windows = 4;
-
-// Acknowledgements pause while a lost PDU is repeated. The window must outlast that.
-constexpr std::chrono::duration<double> window_decay{0.25};
-
-/// How often the unluckiest of n lost PDUs is lost again, at a loss rate p: the k with n p^k = 1.
-double further_repeats(double delivered_bytes, double lost_bytes) {
-    constexpr double typical_pdu_bytes = 48;
-    constexpr double max_repeats = 3;
-    if (lost_bytes <= typical_pdu_bytes || delivered_bytes <= 0) {
-        return 0;
-    }
-    return std::min(max_repeats, std::log(lost_bytes / typical_pdu_bytes) /
-                                     std::log1p(delivered_bytes / lost_bytes));
-}
+// For each tend() that finds new room. A terminal that waits for its turn forgets nothing.
+constexpr double gulp_decay = 0.98;
 
 }  // namespace
 
-PacketWriter::PacketWriter(std::shared_ptr<arq::ArqSender> arq, Clock::duration max_wait,
-                           IpCounters& counters)
+PacketWriter::PacketWriter(std::shared_ptr<arq::ArqSender> arq, Clock::duration target,
+                           IpCounters& counters, std::uint64_t salt)
     : arq_(std::move(arq)),
-      max_wait_(max_wait),
       counters_(counters),
-      progress_{{Clock::time_point(), arq_->acknowledged(),
-                 arq_->counters().retransmitted_bytes.value()}} {}
+      queues_(target, salt, counters.dropped),
+      room_(arq_->counters().room_bytes.value()),
+      sent_(arq_->sent()) {}
 
 void PacketWriter::push(Packet packet, Clock::time_point now) {
-    if (waiting_.empty()) {
-        last_empty_ = now;
-    }
-    if (waiting_bytes_ < max_waiting_windows * window()) {
-        std::vector<std::uint8_t> record(prefix_bytes + packet.size());
-        arq::write_big_endian(std::span(record).first(prefix_bytes), packet.size());
-        std::ranges::copy(packet, record.begin() + prefix_bytes);
-        waiting_bytes_ += record.size();
-        waiting_.push_back({now, std::move(record)});
-    } else {
-        ++counters_.dropped;
-    }
-    tend(now);
+    queues_.push(packet, now, min_memory_bytes + static_cast<std::size_t>(recent_bytes_));
+    feed(now);
 }
 
 void PacketWriter::tend(Clock::time_point now) {
     measure(now);
-    flush();
-    const auto patience = max_wait_ + (now - last_empty_ < burst_time ? burst_grace : 0ms);
-    for (; !waiting_.empty(); waiting_.pop_front()) {
-        Waiting& oldest = waiting_.front();
-        const std::size_t bytes = oldest.record.size();
-        if (now - oldest.since > patience) {
-            ++counters_.dropped;
-        } else if (remainder_.empty() && arq_->written() - arq_->acknowledged() < window()) {
-            remainder_ = std::move(oldest.record);
-            flush();
-            ++counters_.sent;
-        } else {
-            break;
-        }
-        waiting_bytes_ -= bytes;
-    }
+    feed(now);
 }
 
 void PacketWriter::measure(Clock::time_point now) {
-    const std::uint64_t acknowledged = arq_->acknowledged();
-    const std::uint64_t retransmitted = arq_->counters().retransmitted_bytes.value();
-    if (acknowledged != progress_.back().acknowledged) {
-        progress_.push_back({now, acknowledged, retransmitted});
+    const std::uint64_t room = arq_->counters().room_bytes.value();
+    if (room != room_) {
+        gulp_bytes_ = std::max(gulp_bytes_ * gulp_decay, static_cast<double>(room - room_));
     }
-    while (progress_.size() > 1 && now - progress_[1].time >= window_time) {
-        progress_.pop_front();
-    }
-    const Progress& first = progress_.front();
-    const auto delivered = static_cast<double>(acknowledged - first.acknowledged);
-    const auto lost = static_cast<double>(retransmitted - first.retransmitted);
-    // Each repeat holds up acknowledgements for about half a window_time.
-    allowance_ = std::max(allowance_ * std::exp((measured_ - now) / window_decay),
-                          delivered * (1 + further_repeats(delivered, lost) / 2));
+    const std::uint64_t sent = arq_->sent();
+    recent_bytes_ = recent_bytes_ * std::exp((measured_ - now) / memory_time) +
+                    static_cast<double>(sent - sent_);
     measured_ = now;
+    room_ = room;
+    sent_ = sent;
 }
 
-std::size_t PacketWriter::window() const {
-    return min_window_bytes + static_cast<std::size_t>(allowance_);
+void PacketWriter::feed(Clock::time_point now) {
+    const auto ahead = static_cast<std::uint64_t>(min_ahead_bytes + gulps_ahead * gulp_bytes_);
+    flush();
+    while (remainder_.empty() && arq_->written() - arq_->sent() < ahead) {
+        const std::vector<std::uint8_t> packet = queues_.pop(now);
+        if (packet.empty()) {
+            break;
+        }
+        remainder_.resize(prefix_bytes + packet.size());
+        arq::write_big_endian(std::span(remainder_).first(prefix_bytes), packet.size());
+        std::ranges::copy(packet, remainder_.begin() + prefix_bytes);
+        flush();
+        ++counters_.sent;
+    }
+    arq_->announce(remainder_.size() + queues_.bytes() + prefix_bytes * queues_.packets());
 }
 
 void PacketWriter::flush() {

@@ -1,13 +1,12 @@
 #pragma once
 
 #include <chrono>
-#include <deque>
 #include <memory>
 #include <vector>
 
 #include "arq/receiver.hpp"
 #include "arq/sender.hpp"
-#include "ip/packet.hpp"
+#include "ip/flow_queues.hpp"
 
 // IP packets in an ARQ byte stream. Each is a record:
 //
@@ -23,62 +22,48 @@ struct IpCounters {
     std::uint64_t dropped = 0;   ///< In either direction. A damaged stretch counts as one.
 };
 
-/// Feeds packets to an arq::ArqSender. What the ARQ has taken cannot be dropped any more, so it
-/// gets only a window of unacknowledged bytes: `min_window_bytes`, plus what the link has lately
-/// delivered in `window_time`, or in longer if it loses much. Other packets wait here, and are
-/// dropped after `max_wait`; a little later at the start of a burst.
+/// Feeds packets to an arq::ArqSender. What the ARQ has taken can be neither dropped nor overtaken,
+/// so it gets only what the air may take before the next tend(). Other packets wait in FlowQueues,
+/// and the ARQ is told of them, so that they count when the air is shared out.
 class PacketWriter {
 public:
-    using Clock = std::chrono::steady_clock;
+    using Clock = FlowQueues::Clock;
 
-    /// Enough backlog for the scheduler to give an idle link a high rate at once.
-    static constexpr std::size_t min_window_bytes = 24'000;
-    /// About twice the time to an acknowledgement, so that the window of a link that could go
-    /// faster nearly doubles with each, and a retransmission does not idle the link.
-    static constexpr std::chrono::milliseconds window_time{80};
+    /// The queues may take this much memory, plus what the link has sent in about the last
+    /// `memory_time`. So the sum over all terminals grows with the cell's rate only once.
+    static constexpr std::size_t min_memory_bytes = 1U << 17;
+    static constexpr std::chrono::duration<double> memory_time{0.25};
 
-    /// `counters` must outlive this object.
-    PacketWriter(std::shared_ptr<arq::ArqSender> arq, Clock::duration max_wait,
-                 IpCounters& counters);
-    /// Counts the waiting packets as dropped.
-    ~PacketWriter() { counters_.dropped += waiting_.size(); }
+    /// `target` and `salt` are for the FlowQueues. `counters` must outlive this object, whose
+    /// waiting packets then count as dropped.
+    PacketWriter(std::shared_ptr<arq::ArqSender> arq, Clock::duration target, IpCounters& counters,
+                 std::uint64_t salt = 0);
+    ~PacketWriter() { arq_->announce(0); }
     PacketWriter(const PacketWriter&) = delete;
     PacketWriter& operator=(const PacketWriter&) = delete;
 
-    /// `packet` has at most max_packet_bytes.
+    /// `packet` is one whole packet of at most max_packet_bytes.
     void push(Packet packet, Clock::time_point now);
 
-    /// Moves waiting packets on. Call it every few milliseconds.
+    /// Moves waiting packets on. Call it about once a frame.
     void tend(Clock::time_point now);
 
 private:
-    struct Waiting {
-        Clock::time_point since;
-        std::vector<std::uint8_t> record;
-    };
-    struct Progress {
-        Clock::time_point time;
-        std::uint64_t acknowledged;
-        std::uint64_t retransmitted;
-    };
-
     void measure(Clock::time_point now);
-    std::size_t window() const;
+    void feed(Clock::time_point now);
     void flush();
 
     std::shared_ptr<arq::ArqSender> arq_;
-    Clock::duration max_wait_;
     IpCounters& counters_;
-
-    std::deque<Waiting> waiting_;
-    std::size_t waiting_bytes_ = 0;
-    Clock::time_point last_empty_;
+    FlowQueues queues_;
     /// What a full ARQ buffer has left of a record. It goes before anything else, however late.
     std::vector<std::uint8_t> remainder_;
 
-    std::deque<Progress> progress_;  ///< Only the first is older than window_time.
     Clock::time_point measured_;
-    double allowance_ = 0;  ///< Bytes beyond min_window_bytes: the recent peak, decaying.
+    std::uint64_t room_;  ///< The ARQ's counts at that time.
+    std::uint64_t sent_;
+    double gulp_bytes_ = 0;    ///< The most room between two tend()s lately.
+    double recent_bytes_ = 0;  ///< Sent, and fading with memory_time.
 };
 
 /// Takes packets from an arq::ArqReceiver, and skips whatever is not a record.

@@ -1,5 +1,7 @@
 #include "ip/service.hpp"
 
+#include <random>
+
 #include "ip/devices.hpp"
 
 namespace chipcell::ip {
@@ -24,8 +26,9 @@ void IpSettings::declare(runtime::Settings& settings) {
     settings.text("ip.namespace", network_namespace,
                   "The device's network namespace, as in `ip netns`; {id} is a terminal's id; "
                   "empty for the daemon's own");
-    settings.integer("ip.queue_ms", queue_ms, 10, 5000,
-                     "How long a packet may wait for a busy link before it is dropped");
+    settings.integer(
+        "ip.queue_ms", queue_ms, 10, 5000,
+        "How long a flow's packets may keep waiting for a busy link before some are dropped");
     settings.text("ip.subnet", subnet,
                   "The cell's IPv4 network, the same at both ends; the IPv6 one follows from it");
 }
@@ -131,7 +134,8 @@ void IpService::connect(int terminal, const std::shared_ptr<arq::ArqSender>& sen
     }
     connections_.erase(terminal);
     connections_.try_emplace(terminal, sender, receiver,
-                             std::chrono::milliseconds(settings_.queue_ms), counters_[terminal]);
+                             std::chrono::milliseconds(settings_.queue_ms), counters_[terminal],
+                             std::random_device()());
     arrived_.ring();
 }
 

@@ -69,9 +69,9 @@ public:
 private:
     struct Connection {
         Connection(std::shared_ptr<arq::ArqSender> sender,
-                   std::shared_ptr<arq::ArqReceiver> receiver, std::chrono::milliseconds max_wait,
-                   IpCounters& counters)
-            : writer(std::move(sender), max_wait, counters),
+                   std::shared_ptr<arq::ArqReceiver> receiver, std::chrono::milliseconds target,
+                   IpCounters& counters, std::uint64_t salt)
+            : writer(std::move(sender), target, counters, salt),
               reader(std::move(receiver), counters) {}
 
         PacketWriter writer;

@@ -1,3 +1,4 @@
+#include "arq/ends.hpp"
 #include "tests/unit/ip/packets.hpp"
 
 namespace chipcell::ip {
@@ -72,17 +73,64 @@ TEST(PacketStream, FindsThePacketAfterDamage) {
     EXPECT_EQ(stream.counters.dropped, 200);
 }
 
-TEST(PacketStream, KeepsOnlyTheSmallestWindowThroughAnOutage) {
+TEST(PacketStream, KeepsLittleThroughAnOutage) {
+    // The packet that the ARQ took at once, and for two seconds also TCP's first window.
+    for (const auto& [end, kept] : {std::pair{2200ms, 1 + 10}, {4200ms, 1}}) {
+        Stream stream;
+        for (int index = 0; index < 2000; ++index) {
+            stream.writer.push(data_packet(1500), stream.now + index * 1ms);
+        }
+        stream.now += end;
+        for (int frame = 0; frame < 100; ++frame) {
+            stream.run_frame(2400);
+        }
+        EXPECT_EQ(stream.output.size(), kept);
+        EXPECT_EQ(stream.counters.dropped, 2000 - stream.output.size());
+    }
+}
+
+TEST(PacketStream, CarriesAPingThroughAFloodWithinFourFrames) {
+    for (const std::size_t block_bytes : {2400, 38'400}) {
+        Stream stream;
+        stream.flood(100, block_bytes);
+        for (int ping = 0; ping < 20; ++ping) {
+            stream.output.clear();
+            stream.writer.push(udp_packet(ping, 84), stream.now);
+            stream.flood(4, block_bytes);
+            EXPECT_EQ(std::ranges::count(stream.output, udp_packet(ping, 84)), 1) << block_bytes;
+        }
+    }
+}
+
+TEST(PacketStream, FillsTheLinkThoughItIsTendedSeldom) {
     Stream stream;
-    for (int index = 0; index < 2000; ++index) {
-        stream.writer.push(data_packet(1500), stream.now + index * 1ms);
+    std::uint64_t before = 0;
+    for (int round = 0; round < 40; ++round) {
+        before = round == 20 ? stream.pipe.useful_pdus : before;
+        for (int frame = 0; frame < 5; ++frame) {
+            stream.pipe.run_frame(4800);
+        }
+        stream.now += 12ms;
+        stream.flood(1, 5 * 4800 / 2);
     }
-    stream.now += 2100ms;
-    for (int frame = 0; frame < 100; ++frame) {
-        stream.run_frame(2400);
+    EXPECT_EQ(stream.pipe.useful_pdus - before, 20 * (5 * 4800 + 5 * 4800 / 2) / 48);
+}
+
+TEST(PacketStream, CountsWaitingPacketsInTheBacklogAsFarAsTheReceiverHasRoom) {
+    arq::SendingEnd end(1);
+    IpCounters counters;
+    {
+        PacketWriter writer(end.packets, 30ms, counters);
+        for (int index = 0; index < 20; ++index) {
+            writer.push(data_packet(998), {});
+        }
+        EXPECT_EQ(end.written(), 1000);
+        EXPECT_EQ(end.backlog(), arq::min_buffer_bytes);
+        ASSERT_TRUE(end.packets->acknowledge({.limit = 1U << 18}));
+        EXPECT_EQ(end.backlog(), 20'000);
     }
-    EXPECT_EQ(stream.output.size(), 24'000 / 1500);
-    EXPECT_EQ(stream.counters.dropped, 2000 - stream.output.size());
+    EXPECT_EQ(end.backlog(), 1000);
+    EXPECT_EQ(counters.dropped, 19);
 }
 
 TEST(PacketStream, FillsALinkOfAnyRateWithABoundedBacklog) {

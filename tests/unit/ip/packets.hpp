@@ -72,6 +72,18 @@ inline Bytes data_packet(std::size_t size, std::uint8_t fill = 0) {
     return make_packet("10.45.0.2", "10.45.0.1", size, fill);
 }
 
+inline Bytes udp_packet(int source_port, std::size_t size) {
+    Bytes packet = data_packet(size);
+    packet[9] = IPPROTO_UDP;
+    packet[20] = source_port / 256;
+    packet[21] = source_port % 256;
+    return packet;
+}
+
+inline int port_of(const Bytes& udp) {
+    return udp.at(20) * 256 + udp.at(21);
+}
+
 inline void write_record(Pipe& pipe, Bytes packet) {
     const std::size_t size = packet.size();
     packet.insert(packet.begin(), {std::uint8_t(size / 256), std::uint8_t(size % 256)});
