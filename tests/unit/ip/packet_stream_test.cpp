@@ -107,13 +107,15 @@ TEST(PacketStream, FillsTheLinkThoughItIsTendedSeldom) {
     std::uint64_t before = 0;
     for (int round = 0; round < 40; ++round) {
         before = round == 20 ? stream.pipe.useful_pdus : before;
+        for (int index = 0; index < 40; ++index) {
+            stream.writer.push(data_packet(1500), stream.now);
+        }
         for (int frame = 0; frame < 5; ++frame) {
             stream.pipe.run_frame(4800);
         }
-        stream.now += 12ms;
-        stream.flood(1, 5 * 4800 / 2);
+        stream.writer.tend(stream.now += 15ms);
     }
-    EXPECT_EQ(stream.pipe.useful_pdus - before, 20 * (5 * 4800 + 5 * 4800 / 2) / 48);
+    EXPECT_EQ(stream.pipe.useful_pdus - before, 20 * 5 * 4800 / 48);
 }
 
 TEST(PacketStream, CountsWaitingPacketsInTheBacklogAsFarAsTheReceiverHasRoom) {
