@@ -14,6 +14,9 @@ constexpr double max_cancellation = 5000;
 /// Up to here a float32 sum measures Hx to about 2e-4·β.
 constexpr double max_checkable_cancellation = 500;
 
+/// Up to here, even with every axis at the largest level of any, the error stays below 2e-4·β.
+constexpr double max_unchecked_cancellation = 500;
+
 /// Rounding can carry a singular G through its factorisation. Hᴴ then annihilates the huge part of
 /// the false inverse, so that only G⁻¹'s own diagonal gives it away.
 constexpr double max_zf_loss = 1e10;
@@ -30,14 +33,16 @@ ChannelInverse::ChannelInverse(int max_streams, int chips)
       scratch_(chips, max_streams),
       pseudo_inverse_(chips, max_streams),
       zf_power_(max_streams),
-      scale_(max_streams),
-      symbol_energy_(max_streams),
+      scale_(round_up(max_streams, SplitMatrix<float>::column_block)),
+      symbol_energy_(scale_.size()),
       chip_power_(chips) {}
 
 std::optional<int> ChannelInverse::load(std::span<const Complex> channel, int streams) noexcept {
     graph_.reset(streams);
     adjoint_.reset(chips_);
     edges_ = 0;
+    constexpr int head_start = 1024;  // Beyond it, the processor sees the pattern for itself.
+    prefetch(channel.first(std::min(streams * chips_, head_start)));
     for (int stream = 0; stream < streams; ++stream) {
         graph_.set_row(stream, channel.subspan(stream * chips_, chips_));
         edges_ += static_cast<int>(graph_.row(stream).size());
@@ -81,6 +86,11 @@ std::optional<int> ChannelInverse::aim(std::span<const Constellation> constellat
     form_pseudo_inverse();
     const double cancellation = worst_cancellation();
     needs_refinement_ = cancellation > max_checkable_cancellation;
+    // The cancellation is that of levels at their rms size, and the error grows in step with them.
+    const float least_energy =
+        *std::min_element(symbol_energy_.begin(), symbol_energy_.begin() + streams());
+    safe_level_ =
+        static_cast<float>(std::sqrt(least_energy / 2) * max_unchecked_cancellation / cancellation);
     return cancellation <= max_cancellation ? std::nullopt : std::optional(costliest_stream());
 }
 
@@ -96,18 +106,7 @@ void ChannelInverse::form_pseudo_inverse() noexcept {
         symbol_energy_[k] = dsp::mean_energy(constellations_[k].modulation);
     }
     multiply(adjoint_, gram_inverse_, scratch_);
-    pseudo_inverse_.assign(scratch_);
-    for (int chip = 0; chip < chips_; ++chip) {
-        float* re = pseudo_inverse_.real(chip);
-        float* im = pseudo_inverse_.imag(chip);
-        float power = 0;
-        for (int k = 0; k < streams; ++k) {
-            re[k] *= scale_[k];
-            im[k] *= scale_[k];
-            power += symbol_energy_[k] * (re[k] * re[k] + im[k] * im[k]);
-        }
-        chip_power_[chip] = power;
-    }
+    scale_columns(scratch_, scale_.data(), symbol_energy_.data(), pseudo_inverse_, chip_power_);
 }
 
 double ChannelInverse::worst_cancellation() const noexcept {

@@ -59,6 +59,9 @@ public:
     /// Whether the terms of Hx cancel too deeply for float32 to tell where the sum has arrived.
     bool needs_refinement() const { return needs_refinement_; }
 
+    /// While no axis of z is this many levels from zero, rounding cannot carry H·H⁺z far from z.
+    float safe_level() const { return safe_level_; }
+
 private:
     int costliest_stream() const noexcept;
     void form_pseudo_inverse() noexcept;
@@ -67,6 +70,7 @@ private:
     int chips_;
     int edges_ = 0;
     bool needs_refinement_ = false;
+    float safe_level_ = 0;
     std::vector<Constellation> constellations_;
     SparseMatrix graph_;
     SparseMatrix adjoint_;

@@ -10,122 +10,121 @@
 #define HWY_TARGET_INCLUDE "precoding/factored_solver.cpp"
 #include <hwy/foreach_target.h>
 
+#include "precoding/packed_tile-inl.hpp"
 #include "precoding/panel-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace chipcell::precoding::HWY_NAMESPACE {
 
-/// So many iterations take their PSN step in 16 bits, which is faster. Rounding or saturation there
-/// can only slow the descent; a tile that needs more goes on in float32.
-constexpr int packed_iterations = 32;
+using Stream = FactoredSolver::Stream;
 
-struct OutputNodes {
-    float* z;
-    float* w;
-    const float* low;
-    const float* high;
-
-    /// Completes the PSN step, v = step·w + (2 − α)·z, for one axis. Then the OSN step is
-    /// z = clip(v) and u = v − z. Returns the new w = 2z − v.
-    HWY_INLINE Vector update(int at, Vector product) const {
-        const Vector memory = hn::Set(d, 2 - FactoredSolver::relaxation);
-        const Vector v = hn::MulAdd(memory, hn::Load(d, z + at), product);
-        const Vector clipped = hn::Min(hn::Max(v, hn::Load(d, low + at)), hn::Load(d, high + at));
-        const Vector next = clipped + clipped - v;
-        hn::Store(clipped, d, z + at);
-        hn::Store(next, d, w + at);
-        return next;
-    }
-};
-
-/// The vectors in flight, one in each lane. z and w = z − u are in levels.
-class Tile {
+/// The float32 side of as many vectors as there are lanes. z and the bounds are in levels.
+class Panels {
 public:
-    Tile(const ChannelInverse& channel, FactoredSolver::State& state)
+    Panels(const ChannelInverse& channel, FactoredSolver::State& state, int side)
         : channel_(channel),
           state_(state),
           streams_(channel.streams()),
           panel_size_(panel_size(streams_)),
-          z_(state.panels.data()),
-          w_(z_ + panel_size_),
-          spare_(w_ + panel_size_),
-          low_(spare_ + panel_size_),
+          spare_(state.panels.data()),
+          z_(spare_ + panel_size_ + side * (4 * panel_size_ + panel_size(channel.chips()))),
+          lambda_(z_ + panel_size_),
+          low_(lambda_ + panel_size_),
           high_(low_ + panel_size_),
-          packed_(state.packed.data()),
-          packed_spare_(packed_ + panel_size_),
           x_(high_ + panel_size_) {}
 
     /// Sets z to the levels of `count` vectors. Idle lanes and padding rows stay zero throughout.
     void load(const Complex* levels, int count) { load_panel(levels, streams_, count, z_); }
 
-    /// Turns the levels into regions, and starts from z = clip(0) with a guess of u.
+    /// Turns the levels into regions.
     void open_regions() {
+        const float* z = z_;
+        float* low = low_;
+        float* high = high_;
         for (int row = 0; row < panel_size_ / panel_row; ++row) {
-            const int stream = std::min(row, streams_ - 1);
-            const Constellation constellation = channel_.constellation(stream);
-            const Vector start = hn::Set(d, state_.start[stream]);
+            const Constellation constellation = channel_.constellation(std::min(row, streams_ - 1));
             for (const int at : {row * panel_row, row * panel_row + lanes}) {
-                const Vector level = hn::Load(d, z_ + at);
+                const Vector level = hn::Load(d, z + at);
                 const Reach reach = reach_of(constellation, level);
-                const Vector near = hn::CopySign(reach.near, level);
-                const Vector far = hn::CopySign(reach.far, level);
-                hn::Store(hn::Min(near, far), d, low_ + at);
-                hn::Store(hn::Max(near, far), d, high_ + at);
-                hn::Store(near, d, z_ + at);
-                hn::Store(near * start, d, w_ + at);
+                const Vector near = hn::CopySignToAbs(reach.near, level);
+                const Vector far = hn::CopySignToAbs(reach.far, level);
+                hn::Store(hn::Min(near, far), d, low + at);
+                hn::Store(hn::Max(near, far), d, high + at);
             }
         }
     }
 
-    /// Runs the iterations numbered from `first` up to `end`.
-    void iterate(int first, int end) {
-#if HWY_TARGET != HWY_SCALAR
-        if (first == 0) {
-            for (int row = 0; row < panel_size_ / panel_row; ++row) {
-                const float* w = w_ + row * panel_row;
-                pack(hn::Load(d, w), hn::Load(d, w + lanes), state_.packed_step.to_units(row),
-                     packed_ + row * panel_row);
-            }
+    const float* low() const { return low_; }
+    const float* high() const { return high_; }
+
+    /// The OSN step, as a function of one axis: z = clip(v) and λ = R·(z − v).
+    auto output_nodes() {
+        return [z = z_, lambda = lambda_, low = low_, high = high_](const Stream& stream, int at,
+                                                                    Vector v) HWY_ATTR {
+            const Vector clipped = hn::Clamp(v, hn::Load(d, low + at), hn::Load(d, high + at));
+            hn::Store(clipped, d, z + at);
+            hn::Store((clipped - v) * hn::Set(d, stream.to_multiplier), d, lambda + at);
+        };
+    }
+
+    /// Starts from z = clip(0) and a guess of u.
+    void start() {
+        const auto update = output_nodes();
+        for (int at = 0; at < panel_size_; at += lanes) {
+            const Stream& stream = state_.streams[at / panel_row];
+            const Vector z =
+                hn::Clamp(hn::Zero(d), hn::Load(d, low_ + at), hn::Load(d, high_ + at));
+            update(stream, at, z * hn::Set(d, 1 - stream.first_pull));
         }
-        for (; first < std::min(end, packed_iterations); ++first) {
-            iterate_packed();
+    }
+
+    /// One iteration of plain ADMM, which converges from any start.
+    HWY_NOINLINE void iterate() {
+        constexpr float relaxation = 1.85F;
+        for (int at = 0; at < streams_ * panel_row; at += lanes) {
+            const Stream& stream = state_.streams[at / panel_row];
+            const Vector pull = hn::Load(d, lambda_ + at) * hn::Set(d, 1 / stream.to_multiplier);
+            hn::Store(pull, d, lambda_ + at);
+            hn::Store((hn::Load(d, z_ + at) + pull) * hn::Set(d, stream.to_units), d, spare_ + at);
         }
-#endif
-        for (; first < end; ++first) {
-            for_each_product(state_.step, w_,
-                             [node = output_nodes(spare_)](int at, Vector product)
-                                 HWY_ATTR { node.update(at, product); });
-            std::swap(w_, spare_);
-        }
+        for_each_product(
+            state_.step, spare_,
+            [streams = state_.streams.data(), z = z_, pull = lambda_, update = output_nodes()](
+                int at, Vector product) HWY_ATTR {
+                const Stream& stream = streams[at / panel_row];
+                const Vector v = hn::MulAdd(hn::Load(d, pull + at), hn::Set(d, relaxation - 1),
+                                            hn::Load(d, z + at));
+                update(stream, at,
+                       hn::NegMulAdd(product, hn::Set(d, relaxation * stream.to_levels), v));
+            });
     }
 
     /// x = H⁺z.
-    void form_chips() {
-        multiply_panel(channel_.pseudo_inverse(), z_, x_);
+    HWY_NOINLINE void form_chips() {
+        Vector sums[2] = {hn::Zero(d), hn::Zero(d)};
+        for_each_product(channel_.pseudo_inverse(), z_,
+                         [&sums, x = x_](int at, Vector chip) HWY_ATTR {
+                             hn::Store(chip, d, x + at);
+                             sums[0] = hn::MulAdd(chip, chip, sums[0]);
+                             std::swap(sums[0], sums[1]);
+                         });
+        power_ = total(sums[0] + sums[1]);
     }
 
-    double power() const {
-        Vector re = hn::Zero(d);
-        Vector im = hn::Zero(d);
-        for (int at = 0; at < channel_.chips() * panel_row; at += panel_row) {
-            re = hn::MulAdd(hn::Load(d, x_ + at), hn::Load(d, x_ + at), re);
-            im = hn::MulAdd(hn::Load(d, x_ + at + lanes), hn::Load(d, x_ + at + lanes), im);
-        }
-        return total(re + im);
-    }
+    /// Of the chips last formed.
+    double power() const { return power_; }
 
     /// No feasible chips have less power than this. λ = −Ru points into the regions at z, so any
     /// feasible x has λ·Hx ≥ λ·z, and by Cauchy-Schwarz |x|² ≥ (λ·z)² / |Hᴴλ|².
-    double dual_bound() {
-        float* lambda = spare_;
+    HWY_NOINLINE double dual_bound() const {
+        const float* lambda = lambda_;
         Vector support = hn::Zero(d);
-        for (int axis = 0; axis < 2 * streams_; ++axis) {
-            const float scale = channel_.constellation(axis / 2).scale;
-            const Vector z = hn::Load(d, z_ + axis * lanes);
-            const Vector multiplier =
-                hn::Set(d, state_.penalty[axis / 2] * scale) * (hn::Load(d, w_ + axis * lanes) - z);
-            hn::Store(multiplier, d, lambda + axis * lanes);
-            support = hn::MulAdd(multiplier, z * hn::Set(d, scale), support);
+        for (int stream = 0; stream < streams_; ++stream) {
+            const int at = stream * panel_row;
+            const Vector both =
+                hn::MulAdd(hn::Load(d, lambda + at), hn::Load(d, z_ + at),
+                           hn::Load(d, lambda + at + lanes) * hn::Load(d, z_ + at + lanes));
+            support = hn::MulAdd(both, hn::Set(d, state_.streams[stream].scale), support);
         }
         Vector norm = hn::Set(d, std::numeric_limits<float>::min());
         for (int chip = 0; chip < channel_.chips(); ++chip) {
@@ -138,6 +137,14 @@ public:
 
     /// Whether rounding has carried Hx so far from z that the chips need refining.
     bool strays() const {
+        Vector peak[2] = {hn::Zero(d), hn::Zero(d)};
+        for (int at = 0; at < streams_ * panel_row; at += panel_row) {
+            peak[0] = hn::Max(peak[0], hn::Abs(hn::Load(d, z_ + at)));
+            peak[1] = hn::Max(peak[1], hn::Abs(hn::Load(d, z_ + at + lanes)));
+        }
+        if (hn::AllTrue(d, hn::Max(peak[0], peak[1]) < hn::Set(d, channel_.safe_level()))) {
+            return false;
+        }
         constexpr float max_error = 4e-4F;  // In levels.
         Vector worst = hn::Zero(d);
         for (int stream = 0; stream < streams_; ++stream) {
@@ -151,7 +158,7 @@ public:
     }
 
     /// x += H⁺(z − Hx). The terms of Hx nearly cancel, so they are summed in double.
-    void refine() {
+    HWY_NOINLINE void refine() {
         for (int stream = 0; stream < streams_; ++stream) {
             double received[panel_row] = {};
             for (const auto& [chip, gain] : channel_.graph().row(stream)) {
@@ -170,9 +177,14 @@ public:
                 spare_[at] = static_cast<float>(z_[at] - received[i] * to_levels);
             }
         }
+        Vector sum = hn::Zero(d);
         for_each_product(channel_.pseudo_inverse(), spare_,
-                         [x = x_](int at, Vector product)
-                             HWY_ATTR { hn::Store(hn::Load(d, x + at) + product, d, x + at); });
+                         [&sum, x = x_](int at, Vector product) HWY_ATTR {
+                             const Vector chip = hn::Load(d, x + at) + product;
+                             hn::Store(chip, d, x + at);
+                             sum = hn::MulAdd(chip, chip, sum);
+                         });
+        power_ = total(sum);
     }
 
     void store(Complex* chips, int count) const {
@@ -180,78 +192,144 @@ public:
     }
 
 private:
-    OutputNodes output_nodes(float* w) const {
-        return {z_, w, low_, high_};
-    }
-
-#if HWY_TARGET != HWY_SCALAR
-    HWY_NOINLINE void iterate_packed() {
-        const PackedMatrix& step = state_.packed_step;
-        for_each_packed_product(step, packed_,
-                                [&step, node = output_nodes(w_), next = packed_spare_](
-                                    int row, Vector re, Vector im) HWY_ATTR {
-                                    const int at = row * panel_row;
-                                    pack(node.update(at, re), node.update(at + lanes, im),
-                                         step.to_units(row), next + at);
-                                });
-        std::swap(packed_, packed_spare_);
-    }
-#endif
-
     const ChannelInverse& channel_;
     const FactoredSolver::State& state_;
     int streams_;
     int panel_size_;
+    float* spare_;  ///< Shared by all sides.
     float* z_;
-    float* w_;
-    float* spare_;
+    float* lambda_;
     float* low_;
     float* high_;
-    std::int32_t* packed_;
-    std::int32_t* packed_spare_;
     float* x_;
+    double power_ = 0;
 };
 
-/// Decides when each tile of a batch stops. The gap binds the batch, so one tile may use what
-/// others have left. A check costs more than an iteration, and tiles on one channel behave alike,
-/// so the first check comes where the tile before suggests that it will just pass.
+/// Takes each tile of a batch down until its gap is proven. The gap binds the batch, so one tile
+/// may use what others have left.
 class Descent {
 public:
-    explicit Descent(StoppingRule rule)
-        : allowed_(from_db(rule.gap_db) - 1), budget_(std::max(0, rule.iterations)) {}
+    Descent(FactoredSolver::State& state, int streams, StoppingRule rule)
+        : state_(state),
+          streams_(streams),
+          allowed_(from_db(rule.gap_db) - 1),
+          budget_(std::max(0, rule.iterations)),
+          excess_ratio_(state.excess_ratio) {}
 
     /// Leaves the chips formed, and returns the number of iterations.
-    int run(Tile& tile) {
-        int done = 0;
-        for (int check = first_check_;;) {
-            tile.iterate(done, std::min(check, budget_));
-            done = std::min(check, budget_);
-            tile.form_chips();
-            const double bound = tile.dual_bound();
-            const double excess = tile.power() - bound;
+    int run(std::span<Panels> tile, Prefetcher ahead) {
+        done_ = 0;
+        for (bool finished = run_packed(tile, ahead); !finished; finished = check(tile)) {
             // The excess falls by a factor e in about a quarter of the iterations so far.
-            const double shortfall = std::log(std::max(excess / (allowed_ * bound), 0.1));
-            const double more = std::min(4.0, shortfall) * done / 4;
-            if (done >= budget_ || !(excess > allowed_ * bound + slack_)) {
-                slack_ = std::max(0.0, slack_ + allowed_ * bound - excess);
-                bound_ += bound;
-                first_check_ = std::max(1, done + static_cast<int>(std::floor(more / 2 + 0.7)));
-                return done;
+            const double shortfall = std::log(std::max(excess_ / (allowed_ * bound_), 1.0));
+            const int more = 2 + static_cast<int>(std::min(4.0, shortfall) * done_ / 4);
+            const int count = std::min(more, budget_ - done_);
+            for (Panels& side : tile) {
+                for (int i = 0; i < count; ++i) {
+                    side.iterate();
+                }
             }
-            check = done + 2 + static_cast<int>(more);
+            done_ += count;
         }
+        slack_ = std::max(0.0, slack_ + allowed_ * bound_ - excess_);
+        total_bound_ += bound_;
+        return done_;
     }
 
     /// Summed over the tiles so far.
-    double dual_bound() const { return bound_; }
+    double dual_bound() const { return total_bound_; }
 
 private:
+    /// Forms the chips, and returns whether the tile is finished.
+    bool check(std::span<Panels> tile) {
+        bound_ = 0;
+        excess_ = 0;
+        for (Panels& side : tile) {
+            side.form_chips();
+            bound_ += side.dual_bound();
+            excess_ += side.power();
+        }
+        excess_ -= bound_;
+        return done_ >= budget_ || !(excess_ > allowed_ * bound_ + slack_);
+    }
+
+#if HWY_TARGET == HWY_SCALAR
+    bool run_packed(std::span<Panels> tile, Prefetcher& /*ahead*/) {
+        for (Panels& side : tile) {
+            side.start();
+        }
+        return check(tile);
+    }
+#else
+    /// Sweeps in 16 bits until the tile is finished or they stop helping, and ends on a check. A
+    /// check costs as much as three sweeps, so it waits until the residual says that it will pass.
+    bool run_packed(std::span<Panels> tile, Prefetcher& ahead) {
+        constexpr int max_sweeps = 100;
+        constexpr int patience = 5;  // Sweeps without a new least residual.
+        constexpr double caution = 1.05;
+        PackedTile packed(state_, streams_);
+        for (int side = 0; side < FactoredSolver::tile_panels; ++side) {
+            if (side < std::ssize(tile)) {
+                packed.open(side, tile[side].low(), tile[side].high());
+            } else {
+                packed.clear(side);
+            }
+        }
+        const auto unpack_and_check = [&]() HWY_ATTR {
+            for (int side = 0; side < std::ssize(tile); ++side) {
+                packed.for_each_axis(side, tile[side].output_nodes());
+            }
+            return check(tile);
+        };
+        double least_residual = std::numeric_limits<double>::infinity();
+        for (int end = patience; done_ < std::min({end, max_sweeps, budget_});) {
+            const Progress progress = packed.sweep(ahead);
+            ++done_;
+            if (progress.residual < least_residual) {
+                least_residual = progress.residual;
+                end = done_ + patience;
+            }
+            if (caution * excess_ratio_ * progress.residual <= allowed_ * progress.power + slack_) {
+                const bool finished = unpack_and_check();
+                if (progress.residual > 0 && excess_ > 0) {
+                    const double ratio = excess_ / progress.residual;
+                    excess_ratio_ = finished ? std::sqrt(ratio * excess_ratio_) : ratio;
+                }
+                if (finished || progress.residual == 0) {
+                    return finished;
+                }
+            }
+        }
+        return unpack_and_check();
+    }
+#endif
+
+    FactoredSolver::State& state_;
+    int streams_;
     double allowed_;
     int budget_;
-    int first_check_ = 6;
+    double excess_ratio_;  ///< The excess over the residual, as the checks so far have found it.
     double slack_ = 0;
+    double total_bound_ = 0;
+    int done_ = 0;  ///< The iterations of this tile, and the results of its last check.
     double bound_ = 0;
+    double excess_ = 0;
 };
+
+/// step = I + √R·G·√R, with `weights` as the diagonal of √R.
+void weigh_gram(const SplitMatrix<double>& gram, const float* weights, SplitMatrix<float>& step) {
+    step.assign(gram);
+    for (int row = 0; row < step.rows(); ++row) {
+        float* re = step.real(row);
+        float* im = step.imag(row);
+        for (int at = 0; at < step.columns(); at += lanes) {
+            const Vector weight = hn::Load(d, weights + at) * hn::Set(d, weights[row]);
+            hn::Store(hn::Load(d, re + at) * weight, d, re + at);
+            hn::Store(hn::Load(d, im + at) * weight, d, im + at);
+        }
+        re[row] += 1;
+    }
+}
 
 /// Without a rule, z stays on the levels.
 void precode(const ChannelInverse& channel, FactoredSolver::State& state,
@@ -259,22 +337,38 @@ void precode(const ChannelInverse& channel, FactoredSolver::State& state,
              PrecodeReport& report) {
     const auto vectors = static_cast<std::ptrdiff_t>(
         std::min(levels.size() / channel.streams(), chips.size() / channel.chips()));
-    Tile tile(channel, state);
-    Descent descent(rule != nullptr ? *rule : StoppingRule{});
-    for (std::ptrdiff_t first = 0; first < vectors; first += lanes) {
-        const int count = static_cast<int>(std::min<std::ptrdiff_t>(lanes, vectors - first));
-        tile.load(&levels[first * channel.streams()], count);
+    std::array<Panels, FactoredSolver::tile_panels> sides{
+        {{channel, state, 0}, {channel, state, 1}}};
+    Descent descent(state, channel.streams(), rule != nullptr ? *rule : StoppingRule{});
+    constexpr int tile_lanes = FactoredSolver::tile_panels * lanes;
+    prefetch(levels.first(std::min<std::size_t>(levels.size(), tile_lanes * channel.streams())));
+    for (std::ptrdiff_t first = 0; first < vectors; first += tile_lanes) {
+        const int count = static_cast<int>(std::min<std::ptrdiff_t>(tile_lanes, vectors - first));
+        const std::span tile = std::span(sides).first((count + lanes - 1) / lanes);
+        for (int at = 0; at < count; at += lanes) {
+            Panels& side = tile[at / lanes];
+            side.load(&levels[(first + at) * channel.streams()], std::min(lanes, count - at));
+            if (rule != nullptr) {
+                side.open_regions();
+            } else {
+                side.form_chips();
+            }
+        }
         if (rule != nullptr) {
-            tile.open_regions();
-            report.iterations += descent.run(tile) * count;
-        } else {
-            tile.form_chips();
+            const auto later = levels.subspan((first + count) * channel.streams());
+            const Prefetcher ahead(
+                chips.subspan(first * channel.chips(), count * channel.chips()),
+                later.first(std::min<std::size_t>(later.size(), count * channel.streams())));
+            report.iterations += descent.run(tile, ahead) * count;
         }
-        if (channel.needs_refinement() || tile.strays()) {
-            tile.refine();
+        for (int at = 0; at < count; at += lanes) {
+            Panels& side = tile[at / lanes];
+            if (channel.needs_refinement() || side.strays()) {
+                side.refine();
+            }
+            report.power += side.power();
+            side.store(&chips[(first + at) * channel.chips()], std::min(lanes, count - at));
         }
-        report.power += tile.power();
-        tile.store(&chips[first * channel.chips()], count);
     }
     report.iterations /= std::max<double>(vectors, 1);
     if (rule != nullptr && report.power > descent.dual_bound()) {
@@ -289,82 +383,103 @@ HWY_AFTER_NAMESPACE();
 namespace chipcell::precoding {
 namespace {
 
-/// ADMM's ρ for a row of unit norm. A stream pinned to inner levels needs a multiplier that grows
-/// with its ZF loss; one that is free to move does not. Fitted for the fewest iterations on
-/// Rayleigh channels at 26 and 32 streams.
-float penalty_for(const Constellation& constellation, float zf_loss) {
-    struct Fit {
-        float exponent;
-        float limit;
-    };
-    constexpr std::array<Fit, dsp::modulation_names.size()> fits{
-        {{0.5F, 5}, {0.5F, 100}, {0.66F, 2000}}};
-    const Fit fit = constellation.is_periodic() ? fits.back()
-                                                : fits[static_cast<int>(constellation.modulation)];
-    return std::min(2.2F * std::pow(zf_loss, fit.exponent), fit.limit);
-}
+/// How to iterate on one kind of stream. Fitted for the least time on Rayleigh channels at 26 and
+/// 32 streams; no promise of the solver depends on it.
+struct Tuning {
+    /// ρ, for a row of unit norm, is gain·(ZF loss)^exponent up to a limit. A stream pinned to
+    /// inner levels needs a multiplier that grows with its ZF loss; one that is free to move does
+    /// not.
+    float penalty_gain;
+    float penalty_exponent;
+    float max_penalty;
+    /// The first multiplier over the level is zero forcing's, which is the ZF loss, up to this.
+    float max_first_multiplier;
+    /// 16 bits span headroom·(1 + stiffness) constellations, up to a limit beyond which rounding
+    /// does more harm than saturation. The stiffness is the ZF loss over ρ.
+    float headroom;
+    float max_headroom;
+    float free_relaxation;
+    float held_relaxation;
+    /// The excess power is about gain·(mean stiffness)^exponent times the residual.
+    float excess_gain;
+    float excess_exponent;
+};
 
-/// A first guess of the multiplier over the level, for a row of unit norm. Zero forcing's is the ZF
-/// loss, and free streams give way above about 8. Pinned ones converge sooner from zero.
-float first_multiplier_for(const Constellation& constellation, float zf_loss) {
-    const bool is_free =
-        constellation.modulation == dsp::Modulation::qam4 && !constellation.is_periodic();
-    return is_free ? std::min(zf_loss, 8.0F) : 0;
+const Tuning& tuning_for(const Constellation& constellation) {
+    static constexpr std::array<Tuning, dsp::modulation_names.size()> plain{{
+        {1.35F, 0.55F, 5, 10, 8, 20, 2.45F, 1.7F, 3.6F, 0.4F},
+        {2.2F, 0.48F, 36, 18, 5.4F, 28, 2.8F, 1.62F, 2.6F, 1.1F},
+        {2.7F, 0.62F, 600, 4, 5.5F, 32, 2.55F, 1.6F, 5.5F, 1.3F},
+    }};
+    static constexpr Tuning periodic{2.6F, 0.6F, 500, 1, 3, 12, 2.3F, 1.42F, 3.2F, 1.3F};
+    return constellation.is_periodic() ? periodic
+                                       : plain[static_cast<int>(constellation.modulation)];
 }
 
 }  // namespace
 
+HWY_EXPORT(weigh_gram);
 HWY_EXPORT(precode);
 
 FactoredSolver::FactoredSolver(int max_streams, int chips)
     : state_{{max_streams, max_streams},
              PackedMatrix(max_streams),
-             std::vector<float>(max_streams),
-             std::vector<float>(max_streams),
+             std::vector<Stream>(round_up(max_streams, SplitMatrix<float>::row_block)),
              {},
-             AlignedVector<std::int32_t>(2 * panel_capacity(max_streams))},
+             {}},
       scratch_(max_streams, max_streams),
-      scale_(max_streams),
-      range_(max_streams) {
-    // Five panels with a row for each stream, and one with a row for each chip.
-    state_.panels.resize(5 * panel_capacity(max_streams) + panel_capacity(chips));
+      weights_(round_up(max_streams, SplitMatrix<float>::column_block)) {
+    const int panel = panel_capacity(max_streams);
+    // Each side has z, λ, two bounds and x, and all share a spare panel.
+    state_.panels.resize(panel + tile_panels * (4 * panel + panel_capacity(chips)));
+    // Packed, it has v, z, two bounds, and w with a half more for the sum of its axes.
+    state_.packed.resize(tile_panels * (5 * panel + panel / 2));
 }
 
 void FactoredSolver::prepare(const ChannelInverse& channel) noexcept {
     const int streams = channel.streams();
-    SplitMatrix<float>& step = state_.step;
-    step.assign(channel.gram());
-    for (int k = 0; k < streams; ++k) {
-        const float rho = penalty_for(channel.constellation(k), channel.zf_loss(k));
-        state_.penalty[k] = rho / step.real(k)[k];
-        state_.start[k] =
-            1 + first_multiplier_for(channel.constellation(k), channel.zf_loss(k)) / rho;
-        step.real(k)[k] += 1 / state_.penalty[k];
-        scale_[k] = channel.constellation(k).scale;
-    }
-    // (I + GR)⁻¹ = R⁻¹(G + R⁻¹)⁻¹. Each pivot is at least 1/ρ of its row, so this cannot fail.
-    invert(step, scratch_);
-    for (int row = 0; row < streams; ++row) {
-        const float weight = -relaxation / (state_.penalty[row] * scale_[row]);
-        for (int column = 0; column < streams; ++column) {
-            step.real(row)[column] *= weight * scale_[column];
-            step.imag(row)[column] *= weight * scale_[column];
-        }
-        step.real(row)[row] += relaxation - 1;
-    }
-    // With rows of unit norm all iterates are of one size, which the weakest stream sets.
     float widest = 0;
+    float total_stiffness = 0;
+    Tuning sum{};
     for (int k = 0; k < streams; ++k) {
         const Constellation& constellation = channel.constellation(k);
-        const float headroom = constellation.is_periodic() ? 16 : 8;
-        range_[k] = std::sqrt(static_cast<float>(channel.gram().real(k)[k])) / scale_[k];
-        widest =
-            std::max(widest, headroom * dsp::levels_per_axis(constellation.modulation) / range_[k]);
+        const Tuning& tuning = tuning_for(constellation);
+        const auto zf_loss = static_cast<float>(channel.zf_loss(k));
+        const float rho = std::min(tuning.penalty_gain * std::pow(zf_loss, tuning.penalty_exponent),
+                                   tuning.max_penalty);
+        const float penalty = rho / static_cast<float>(channel.gram().real(k)[k]);
+        weights_[k] = std::sqrt(penalty);
+        state_.streams[k] = {.to_units = weights_[k] * constellation.scale,
+                             .scale = constellation.scale,
+                             .to_multiplier = penalty * constellation.scale,
+                             .first_pull = std::min(zf_loss, tuning.max_first_multiplier) / rho};
+        // All weighted iterates are of one size, which the weakest stream sets.
+        const float stiffness = zf_loss / rho;
+        const float headroom = std::min(tuning.headroom * (1 + stiffness), tuning.max_headroom);
+        widest = std::max(widest, headroom * dsp::levels_per_axis(constellation.modulation) *
+                                      state_.streams[k].to_units);
+        total_stiffness += stiffness;
+        sum.free_relaxation += tuning.free_relaxation;
+        sum.held_relaxation += tuning.held_relaxation;
+        sum.excess_gain += tuning.excess_gain;
+        sum.excess_exponent += tuning.excess_exponent;
     }
-    for (int k = 0; k < streams; ++k) {
-        range_[k] *= widest;
+    const float unit = widest / std::numeric_limits<std::int16_t>::max();
+    for (Stream& stream : std::span(state_.streams).first(streams)) {
+        stream.to_units /= unit;
+        stream.to_levels = 1 / stream.to_units;
     }
-    state_.packed_step.assign(step, range_);
+    std::fill(state_.streams.begin() + streams, state_.streams.end(), Stream{});
+    state_.unit_power = double{unit} * unit;
+    state_.free_relaxation = sum.free_relaxation / streams;
+    state_.held_relaxation = sum.held_relaxation / streams;
+    state_.excess_ratio = sum.excess_gain / streams *
+                          std::pow(total_stiffness / streams, sum.excess_exponent / streams);
+
+    HWY_DYNAMIC_DISPATCH(weigh_gram)(channel.gram(), weights_.data(), state_.step);
+    // Each pivot is at least 1/(1 + ρ) of its row's diagonal, so this cannot fail.
+    invert(state_.step, scratch_);
+    state_.packed_step.assign_half_minus(state_.step);
 }
 
 PrecodeReport FactoredSolver::solve(const ChannelInverse& channel, std::span<const Complex> levels,

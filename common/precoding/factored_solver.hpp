@@ -33,22 +33,34 @@ public:
                              std::span<Complex> chips) noexcept;
 
     // The rest is public only for the SIMD kernels.
-    static constexpr float relaxation = 1.85F;  ///< α
+    static constexpr int tile_panels = 2;  ///< A tile of vectors fills so many SIMD registers.
+
+    /// The iteration weights stream k by √R(k,k), which makes its matrix Hermitian. Its units are
+    /// those weighted amplitudes, at a scale that suits 16 bits. All is zero in a padding row.
+    struct Stream {
+        float to_units = 0;  ///< From levels.
+        float to_levels = 0;
+        float scale = 0;          ///< β
+        float to_multiplier = 0;  ///< R·β: from z − v in levels to λ.
+        float first_pull = 0;     ///< The first z − v, over the first z. Below 4.
+    };
 
     struct State {
-        SplitMatrix<float> step;  ///< (α − 1)·I − α·(I + GR)⁻¹, acting on levels.
-        PackedMatrix packed_step;
-        std::vector<float> penalty;          ///< The diagonal of R: ρ over the row's |h|².
-        std::vector<float> start;            ///< The first z − u, over the first z.
-        AlignedVector<float> panels;         ///< The iterates of the vectors in flight.
-        AlignedVector<std::int32_t> packed;  ///< Two packed panels.
+        SplitMatrix<float> step;   ///< I − T, acting on units.
+        PackedMatrix packed_step;  ///< T − I/2
+        std::vector<Stream> streams;
+        AlignedVector<float> panels;  ///< The iterates of the vectors in flight.
+        AlignedVector<std::int16_t> packed;
+        double unit_power = 0;      ///< What the square of one unit stands for.
+        float free_relaxation = 0;  ///< A sweep's α for an axis inside its region...
+        float held_relaxation = 0;  ///< ...and for one that is held at the edge.
+        double excess_ratio = 0;    ///< A first guess of the excess power over the residual.
     };
 
 private:
     State state_;
     SplitMatrix<float> scratch_;
-    std::vector<float> scale_;
-    std::vector<float> range_;  ///< How large each stream's iterate may grow, in levels.
+    AlignedVector<float> weights_;  ///< The diagonal of √R.
 };
 
 }  // namespace chipcell::precoding

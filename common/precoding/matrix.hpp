@@ -14,6 +14,14 @@ constexpr int round_up(int value, int multiple) {
     return (value + multiple - 1) / multiple * multiple;
 }
 
+/// Asks for values that will soon be used, so that their cache misses overlap.
+[[gnu::always_inline]] inline void prefetch(std::span<const Complex> values) noexcept {
+    constexpr std::size_t line = 64 / sizeof(Complex);
+    for (std::size_t at = 0; at < values.size(); at += line) {
+        __builtin_prefetch(&values[at], 0, 2);
+    }
+}
+
 /// A dense complex matrix. Each row is stride() real parts, then stride() imaginary parts.
 /// Kernels work on whole blocks, so rows and columns are padded.
 template <typename Real>
@@ -24,12 +32,21 @@ public:
 
     SplitMatrix(int max_rows, int max_columns) : values_(size_for(max_rows, max_columns)) {}
 
-    /// Takes a new shape, with every element and all padding zero.
-    void reset(int rows, int columns) noexcept {
+    /// Takes a new shape, and leaves the elements and the padding for the caller to write.
+    void reshape(int rows, int columns) noexcept {
         rows_ = rows;
         columns_ = columns;
         stride_ = round_up(columns, column_block);
+    }
+
+    /// Takes a new shape, with every element and all padding zero.
+    void reset(int rows, int columns) noexcept {
+        reshape(rows, columns);
         std::fill_n(values_.begin(), size_for(rows, columns), Real{0});
+    }
+
+    void clear_padding_rows() noexcept {
+        std::fill(real(rows_), real(round_up(rows_, row_block)), Real{0});
     }
 
     /// Takes the shape and the elements of `other`.
@@ -90,17 +107,8 @@ public:
         entries_[row * max_columns_ + counts_[row]++] = {column, value};
     }
 
-    /// Keeps the values that are not zero. It does not branch on them: their places are random.
-    void set_row(int row, std::span<const Complex> values) noexcept {
-        Entry* entries = &entries_[row * max_columns_];
-        int count = 0;
-        int column = 0;
-        for (const Complex value : values) {
-            entries[count] = {column++, value};
-            count += static_cast<int>(std::abs(value.real()) + std::abs(value.imag()) != 0);
-        }
-        counts_[row] = count;
-    }
+    /// Keeps the values that are not zero.
+    void set_row(int row, std::span<const Complex> values) noexcept;
 
     int rows() const { return rows_; }
 
@@ -118,6 +126,11 @@ private:
 /// product = left·right.
 void multiply(const SparseMatrix& left, const SplitMatrix<double>& right,
               SplitMatrix<double>& product) noexcept;
+
+/// to = from·diag(scales), in float32. Each row's sum of energies[k]·|to(row, k)|² goes to
+/// `powers`. `scales` and `energies` are finite, and padded like a row.
+void scale_columns(const SplitMatrix<double>& from, const float* scales, const float* energies,
+                   SplitMatrix<float>& to, std::span<float> powers) noexcept;
 
 /// Inverts a Hermitian positive-definite matrix in place, through its Cholesky factor. If a row
 /// depends on those above it to within rounding, stops there and returns its index.

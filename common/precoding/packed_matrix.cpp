@@ -9,25 +9,29 @@
 HWY_BEFORE_NAMESPACE();
 namespace chipcell::precoding::HWY_NAMESPACE {
 
-/// Packs one row with its columns weighted, and returns what one unit stands for. The largest part
-/// gets half the range, which leaves the 32-bit sums room.
-float pack_row(const SplitMatrix<float>& matrix, int row, const float* weights,
-               std::int32_t* words) {
-    const auto weighted = [&](const float* parts, int at) HWY_ATTR {
-        return hn::Load(d, parts + at) * hn::Load(d, weights + at);
+void pack_half_minus(const SplitMatrix<float>& matrix, std::int16_t* packed) {
+    constexpr hn::Rebind<std::int16_t, Tag> narrow;
+    constexpr float one = 1 << PackedMatrix::fraction_bits;
+    const std::ptrdiff_t stride = matrix.stride();
+    const int size = matrix.rows();
+    const auto put = [narrow](Vector values, std::int16_t* to) HWY_ATTR {
+        hn::StoreU(hn::DemoteTo(narrow, hn::NearestInt(values)), narrow, to);
     };
-    Vector largest = hn::Set(d, 1e-20F);
-    for (int at = 0; at < matrix.columns(); at += lanes) {
-        largest = hn::Max(largest, hn::Max(hn::Abs(weighted(matrix.real(row), at)),
-                                           hn::Abs(weighted(matrix.imag(row), at))));
+    for (int row = 0; row < round_up(size, row_block); ++row) {
+        const float* re = matrix.real(row);
+        const float* im = matrix.imag(row);
+        std::int16_t* out = packed + row * PackedMatrix::parts * stride;
+        const Vector half = hn::Set(d, row < size ? one / 2 : 0);
+        for (int at = 0; at < stride; at += lanes) {
+            const auto diagonal = hn::Iota(d, 0) == hn::Set(d, static_cast<float>(row - at));
+            const Vector a = hn::NegMulAdd(hn::Load(d, re + at), hn::Set(d, one),
+                                           hn::IfThenElseZero(diagonal, half));
+            const Vector b = hn::Load(d, im + at) * hn::Set(d, -one);
+            put(a, out + at);
+            put(hn::Neg(a + b), out + stride + at);
+            put(b - a, out + 2 * stride + at);
+        }
     }
-    const Vector to_units = hn::Set(d, PackedMatrix::max_units / 2) / hn::MaxOfLanes(d, largest);
-    for (int at = 0; at < matrix.columns(); at += lanes) {
-        hn::Store(pair_of(hn::NearestInt(weighted(matrix.real(row), at) * to_units),
-                          hn::NearestInt(weighted(matrix.imag(row), at) * to_units)),
-                  word_tag, words + at);
-    }
-    return 1 / hn::GetLane(to_units);
 }
 
 }  // namespace chipcell::precoding::HWY_NAMESPACE
@@ -36,28 +40,15 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace chipcell::precoding {
 
-HWY_EXPORT(pack_row);
+HWY_EXPORT(pack_half_minus);
 
 PackedMatrix::PackedMatrix(int max_size)
-    : to_units_(round_up(max_size, SplitMatrix<float>::column_block)),
-      from_sum_(to_units_.size()),
-      from_units_(to_units_.size()) {
-    words_.resize(to_units_.size() * to_units_.size());
-}
+    : values_(parts * round_up(max_size, SplitMatrix<float>::row_block) *
+              round_up(max_size, SplitMatrix<float>::column_block)) {}
 
-void PackedMatrix::assign(const SplitMatrix<float>& matrix,
-                          std::span<const float> ranges) noexcept {
-    size_ = matrix.rows();
+void PackedMatrix::assign_half_minus(const SplitMatrix<float>& matrix) noexcept {
     stride_ = matrix.stride();
-    std::ranges::fill(from_sum_, 0.0F);  // Padding rows give zero.
-    for (int k = 0; k < size_; ++k) {
-        to_units_[k] = max_units / ranges[k];
-        from_units_[k] = ranges[k] / max_units;
-    }
-    for (int k = 0; k < size_; ++k) {
-        from_sum_[k] =
-            HWY_DYNAMIC_DISPATCH(pack_row)(matrix, k, from_units_.data(), &words_[k * stride_]);
-    }
+    HWY_DYNAMIC_DISPATCH(pack_half_minus)(matrix, values_.data());
 }
 
 }  // namespace chipcell::precoding

@@ -1,41 +1,35 @@
 #pragma once
 
+#include <cstddef>
 #include <cstdint>
-#include <span>
-#include <vector>
 
 #include "precoding/matrix.hpp"
 
 namespace chipcell::precoding {
 
-/// A square complex matrix in 16-bit fixed point, for products that need not be exact: one integer
-/// instruction does two multiplications. Allocates only when constructed.
+/// A square complex matrix A + jB in 16-bit fixed point, for products that need not be exact. One
+/// integer instruction does two multiplications, and three real products make a complex one:
+///
+///     (A + jB)(x + jy) = A(x + y) − (A + B)y + j·(A(x + y) + (B − A)x)
+///
+/// Allocates only when constructed.
 class PackedMatrix {
 public:
-    static constexpr float max_units = 32767;
+    static constexpr int fraction_bits = 15;
+    static constexpr int parts = 3;  ///< A, −(A + B) and B − A, which follow each other in a row.
 
     explicit PackedMatrix(int max_size);
 
-    /// Element k of the vectors to be multiplied will saturate at ±ranges[k] on each axis.
-    void assign(const SplitMatrix<float>& matrix, std::span<const float> ranges) noexcept;
+    /// Becomes I/2 − matrix, for a Hermitian matrix whose eigenvalues are between 0 and 1.
+    void assign_half_minus(const SplitMatrix<float>& matrix) noexcept;
 
-    int size() const { return size_; }
+    /// Rows and columns are padded with zeros like those of SplitMatrix.
     std::ptrdiff_t stride() const { return stride_; }
-
-    /// Each word has the real part in its lower half. Rows are padded like those of SplitMatrix.
-    const std::int32_t* row(int index) const { return &words_[index * stride_]; }
-
-    /// From element `index` of a vector to integers, and from that row's integer sum back.
-    float to_units(int index) const { return to_units_[index]; }
-    float from_sum(int index) const { return from_sum_[index]; }
+    const std::int16_t* row(int index) const { return &values_[index * parts * stride_]; }
 
 private:
-    int size_ = 0;
     std::ptrdiff_t stride_ = 0;
-    AlignedVector<std::int32_t> words_;
-    std::vector<float> to_units_;
-    std::vector<float> from_sum_;
-    AlignedVector<float> from_units_;
+    AlignedVector<std::int16_t> values_;
 };
 
 }  // namespace chipcell::precoding

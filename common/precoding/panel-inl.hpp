@@ -12,7 +12,6 @@
 #include <limits>
 
 #include "precoding/channel_inverse.hpp"
-#include "precoding/packed_matrix.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace chipcell::precoding::HWY_NAMESPACE {
@@ -69,15 +68,71 @@ HWY_INLINE void transpose(const float* from, int from_stride, int rows, int colu
     copy_rest(rows, 0);
 }
 
+/// The same, in squares of whole vectors where the shape and the instruction set allow it.
+HWY_INLINE void transpose_wide(const float* from, int from_stride, int rows, int columns, float* to,
+                               int to_stride) {
+#if HWY_TARGET == HWY_AVX3
+    if (rows % lanes == 0 && columns % lanes == 0) {
+        for (int row = 0; row < rows; row += lanes) {
+            for (int column = 0; column < columns; column += lanes) {
+                Vector square[2][lanes];
+#pragma GCC unroll 16
+                for (int i = 0; i < lanes; ++i) {
+                    square[0][i] = hn::LoadU(d, from + (row + i) * from_stride + column);
+                }
+                // Each round turns the eight bits of an element's place by one.
+#pragma GCC unroll 4
+                for (int round = 0; round < 4; ++round) {
+                    const Vector* in = square[round % 2];
+                    Vector* out = square[1 - round % 2];
+#pragma GCC unroll 8
+                    for (int i = 0; i < lanes / 2; ++i) {
+                        out[i] = hn::ConcatEven(d, in[2 * i + 1], in[2 * i]);
+                        out[i + lanes / 2] = hn::ConcatOdd(d, in[2 * i + 1], in[2 * i]);
+                    }
+                }
+#pragma GCC unroll 16
+                for (int i = 0; i < lanes; ++i) {
+                    hn::StoreU(square[0][i], d, to + (column + i) * to_stride + row);
+                }
+            }
+        }
+        return;
+    }
+#endif
+    transpose(from, from_stride, rows, columns, to, to_stride);
+}
+
 /// Fills the first `count` lanes from consecutive vectors. Other lanes and padding become zero.
 inline void load_panel(const Complex* vectors, int rows, int count, float* panel) {
     std::fill(panel + (count == lanes ? rows * panel_row : 0), panel + panel_size(rows), 0.0F);
-    transpose(reinterpret_cast<const float*>(vectors), 2 * rows, count, 2 * rows, panel, lanes);
+    transpose_wide(reinterpret_cast<const float*>(vectors), 2 * rows, count, 2 * rows, panel,
+                   lanes);
 }
 
 inline void store_panel(const float* panel, int rows, int count, Complex* vectors) {
-    transpose(panel, lanes, 2 * rows, count, reinterpret_cast<float*>(vectors), 2 * rows);
+    transpose_wide(panel, lanes, 2 * rows, count, reinterpret_cast<float*>(vectors), 2 * rows);
 }
+
+/// Brings the caller's vectors into the cache a little at a time, while the arithmetic goes on.
+class Prefetcher {
+public:
+    Prefetcher(std::span<const Complex> first, std::span<const Complex> second)
+        : left_{first, second} {}
+
+    HWY_INLINE void advance() {
+        constexpr std::size_t portion = 2 * lanes;
+        for (std::span<const Complex>& left : left_) {
+            if (left.size() >= portion) {
+                prefetch(left.first(portion));
+                left = left.subspan(portion);
+            }
+        }
+    }
+
+private:
+    std::span<const Complex> left_[2];
+};
 
 /// The sizes between which one axis may arrive, in levels, on the side of zero that `level` is on.
 struct Reach {
@@ -137,108 +192,6 @@ inline void multiply_panel(const SplitMatrix<float>& matrix, const float* panel,
     });
 }
 
-constexpr hn::RebindToSigned<Tag> word_tag;
-using Words = hn::Vec<decltype(word_tag)>;
-
-HWY_INLINE Words pair_of(Words lower, Words upper) {
-    return hn::Or(hn::And(lower, hn::Set(word_tag, 0xffff)), hn::ShiftLeft<16>(upper));
-}
-
-/// Writes x + jy as a row of a packed panel: the pairs (x, −y), then the pairs (y, x). Their dot
-/// products with (a, b) are the two parts of (a + jb)(x + jy).
-HWY_INLINE void pack(Vector x, Vector y, float to_units, std::int32_t* row) {
-    const auto quantise = [to_units](Vector value) HWY_ATTR {
-        const Vector limit = hn::Set(d, PackedMatrix::max_units);
-        // Adding 1.5·2²³ rounds to an integer, and leaves it in the lower bits.
-        const Vector units = hn::Clamp(value * hn::Set(d, to_units), hn::Neg(limit), limit);
-        return hn::BitCast(word_tag, units + hn::Set(d, 0x1.8p23F));
-    };
-    const Words re = quantise(x);
-    const Words im = quantise(y);
-    hn::Store(pair_of(re, hn::Neg(im)), word_tag, row);
-    hn::Store(pair_of(im, re), word_tag, row + lanes);
-}
-
-#if HWY_TARGET != HWY_SCALAR
-/// Sums row_block rows of matrix·panel from `row` on, with both packed.
-HWY_INLINE void sum_packed_rows(const PackedMatrix& matrix, int row, const std::int32_t* panel,
-                                Words (&sums)[2 * row_block]) {
-    constexpr hn::Repartition<std::int16_t, Tag> halves;
-    const std::ptrdiff_t stride = matrix.stride();
-    const std::int32_t* block = matrix.row(row);
-    Words others[2 * row_block];  // Some instruction sets keep a sum in two parts.
-    for (int i = 0; i < 2 * row_block; ++i) {
-        sums[i] = others[i] = hn::Zero(word_tag);
-    }
-#pragma GCC unroll 8
-    for (int column = 0; column < matrix.size(); ++column) {
-        const std::int32_t* pairs = panel + column * panel_row;
-        for (int i = 0; i < 2 * row_block; ++i) {
-            sums[i] = hn::ReorderWidenMulAccumulate(
-                word_tag, hn::BitCast(halves, hn::Set(word_tag, block[i / 2 * stride + column])),
-                hn::BitCast(halves, hn::Load(word_tag, pairs + i % 2 * lanes)), sums[i], others[i]);
-        }
-    }
-    for (int i = 0; i < 2 * row_block; ++i) {
-        sums[i] = hn::RearrangeToOddPlusEven(sums[i], others[i]);
-    }
-}
-
-#if HWY_TARGET == HWY_AVX3
-/// The same sums with VNNI's fused multiply and add, which Highway 1.0 does not offer. Odd columns
-/// are summed apart to hide its latency; past an odd size, the panel's padding is zero.
-HWY_INLINE void sum_packed_rows_with_vnni(const PackedMatrix& matrix, int row,
-                                          const std::int32_t* panel, Words (&sums)[2 * row_block]) {
-    const std::ptrdiff_t stride = matrix.stride();
-    const std::int32_t* block = matrix.row(row);
-    const auto add_column = [&](int column, Words(&to)[2 * row_block]) HWY_ATTR {
-#pragma GCC unroll 8
-        for (int i = 0; i < 2 * row_block; ++i) {
-            const Words weight = hn::Set(word_tag, block[i / 2 * stride + column]);
-            const Words pairs = hn::Load(word_tag, panel + column * panel_row + i % 2 * lanes);
-            asm("vpdpwssd %2, %1, %0" : "+v"(to[i].raw) : "v"(weight.raw), "v"(pairs.raw));
-        }
-    };
-    Words odd[2 * row_block];
-    for (int i = 0; i < 2 * row_block; ++i) {
-        sums[i] = odd[i] = hn::Zero(word_tag);
-    }
-    for (int column = 0; column < matrix.size(); column += 2) {
-        add_column(column, sums);
-        add_column(column + 1, odd);
-    }
-#pragma GCC unroll 8
-    for (int i = 0; i < 2 * row_block; ++i) {
-        sums[i] += odd[i];
-    }
-}
-#endif
-
-/// Calls finish(row, re, im) for each row of matrix·panel, with both packed.
-template <typename Finish>
-HWY_INLINE void for_each_packed_product(const PackedMatrix& matrix, const std::int32_t* panel,
-                                        const Finish& finish) {
-    const auto with = [&](const auto& sum_rows) HWY_ATTR {
-        for (int row = 0; row < matrix.size(); row += row_block) {
-            Words sums[2 * row_block];
-            sum_rows(matrix, row, panel, sums);
-#pragma GCC unroll 4
-            for (int i = 0; i < row_block; ++i) {
-                const Vector unit = hn::Set(d, matrix.from_sum(row + i));
-                finish(row + i, hn::ConvertTo(d, sums[2 * i]) * unit,
-                       hn::ConvertTo(d, sums[2 * i + 1]) * unit);
-            }
-        }
-    };
-#if HWY_TARGET == HWY_AVX3
-    if (__builtin_cpu_supports("avx512vnni")) {
-        return with([](auto&... arguments) HWY_ATTR { sum_packed_rows_with_vnni(arguments...); });
-    }
-#endif
-    with([](auto&... arguments) HWY_ATTR { sum_packed_rows(arguments...); });
-}
-#endif
-
 struct ComplexVector {
     Vector re;
     Vector im;
@@ -247,16 +200,17 @@ struct ComplexVector {
 /// One row of a sparse matrix times a panel.
 HWY_INLINE ComplexVector sparse_product(std::span<const SparseMatrix::Entry> row,
                                         const float* panel) {
-    ComplexVector sum{hn::Zero(d), hn::Zero(d)};
+    ComplexVector by_real{hn::Zero(d), hn::Zero(d)};
+    ComplexVector by_imag = by_real;
     for (const auto& [column, value] : row) {
         const Vector a = hn::Set(d, value.real());
         const Vector b = hn::Set(d, value.imag());
         const Vector x = hn::Load(d, panel + column * panel_row);
         const Vector y = hn::Load(d, panel + column * panel_row + lanes);
-        sum.re += hn::NegMulAdd(b, y, a * x);
-        sum.im += hn::MulAdd(b, x, a * y);
+        by_real = {hn::MulAdd(a, x, by_real.re), hn::MulAdd(a, y, by_real.im)};
+        by_imag = {hn::MulAdd(b, x, by_imag.re), hn::MulAdd(b, y, by_imag.im)};
     }
-    return sum;
+    return {by_real.re - by_imag.im, by_real.im + by_imag.re};
 }
 
 HWY_INLINE double total(Vector values) {
