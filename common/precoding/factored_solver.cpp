@@ -6,6 +6,8 @@
 #include <limits>
 #include <utility>
 
+#include "precoding/options.hpp"
+
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "precoding/factored_solver.cpp"
 #include <hwy/foreach_target.h>
@@ -17,6 +19,27 @@ HWY_BEFORE_NAMESPACE();
 namespace chipcell::precoding::HWY_NAMESPACE {
 
 using Stream = FactoredSolver::Stream;
+
+/// A block of real rows times one axis of two panels. Row i gives sums 2i and 2i + 1.
+struct RealProduct {
+    Vector sums[2 * row_block];
+
+    HWY_INLINE RealProduct(const float* rows, std::ptrdiff_t stride, int columns,
+                           const float* first, const float* second) {
+        for (Vector& sum : sums) {
+            sum = hn::Zero(d);
+        }
+        for (std::ptrdiff_t column = 0; column < columns; ++column) {
+            const Vector x = hn::Load(d, first + column * panel_row);
+            const Vector y = hn::Load(d, second + column * panel_row);
+            for (int i = 0; i < row_block; ++i) {
+                const Vector weight = hn::Set(d, rows[i * stride + column]);
+                sums[2 * i] = hn::MulAdd(weight, x, sums[2 * i]);
+                sums[2 * i + 1] = hn::MulAdd(weight, y, sums[2 * i + 1]);
+            }
+        }
+    }
+};
 
 /// The float32 side of as many vectors as there are lanes. z and the bounds are in levels.
 class Panels {
@@ -111,28 +134,83 @@ public:
         power_ = total(sums[0] + sums[1]);
     }
 
+    /// The same for this side and another. They share the loads of H⁺ = A + jB, which makes it pay
+    /// to take three real products for z = p + jq: Ap, Bq and (A + B)(p + q).
+    HWY_NOINLINE void form_chips_with(Panels& other) {
+        const SplitMatrix<float>& matrix = channel_.pseudo_inverse();
+        const std::ptrdiff_t stride = matrix.stride();
+        const int streams = streams_;
+        const float* const z[2] = {z_, other.z_};
+        float* const x[2] = {x_, other.x_};
+        float* const both = spare_;
+        for (int at = 0; at < streams * panel_row; at += panel_row) {
+            for (int side = 0; side < 2; ++side) {
+                hn::Store(hn::Load(d, z[side] + at) + hn::Load(d, z[side] + at + lanes), d,
+                          both + at + side * lanes);
+            }
+        }
+        Vector power[2] = {hn::Zero(d), hn::Zero(d)};
+        HWY_ALIGN float a_plus_b[row_block * GraphSize::max_chips];
+        for (int row = 0; row < matrix.rows(); row += row_block) {
+            const float* a = matrix.real(row);
+            for (int i = 0; i < row_block; ++i) {
+                const float* in = a + 2 * i * stride;
+                for (int at = 0; at < streams; at += lanes) {
+                    hn::Store(hn::Load(d, in + at) + hn::Load(d, in + stride + at), d,
+                              a_plus_b + i * stride + at);
+                }
+            }
+            const RealProduct ap(a, 2 * stride, streams, z[0], z[1]);
+            const RealProduct bq(a + stride, 2 * stride, streams, z[0] + lanes, z[1] + lanes);
+            const RealProduct all(a_plus_b, stride, streams, both, both + lanes);
+#pragma GCC unroll 8
+            for (int i = 0; i < 2 * row_block; ++i) {
+                const Vector re = ap.sums[i] - bq.sums[i];
+                const Vector im = all.sums[i] - (ap.sums[i] + bq.sums[i]);
+                float* out = x[i % 2] + (row + i / 2) * panel_row;
+                hn::Store(re, d, out);
+                hn::Store(im, d, out + lanes);
+                power[i % 2] += hn::MulAdd(re, re, im * im);
+            }
+        }
+        power_ = total(power[0]);
+        other.power_ = total(power[1]);
+    }
+
     /// Of the chips last formed.
-    double power() const { return power_; }
+    double power() const {
+        return power_;
+    }
 
     /// No feasible chips have less power than this. λ = −Ru points into the regions at z, so any
     /// feasible x has λ·Hx ≥ λ·z, and by Cauchy-Schwarz |x|² ≥ (λ·z)² / |Hᴴλ|².
-    HWY_NOINLINE double dual_bound() const {
-        const float* lambda = lambda_;
-        Vector support = hn::Zero(d);
-        for (int stream = 0; stream < streams_; ++stream) {
-            const int at = stream * panel_row;
-            const Vector both =
-                hn::MulAdd(hn::Load(d, lambda + at), hn::Load(d, z_ + at),
-                           hn::Load(d, lambda + at + lanes) * hn::Load(d, z_ + at + lanes));
-            support = hn::MulAdd(both, hn::Set(d, state_.streams[stream].scale), support);
+    template <std::size_t sides>
+    static HWY_NOINLINE double dual_bound(std::span<const Panels, sides> tile) {
+        const ChannelInverse& channel = tile[0].channel_;
+        const float* lambda[sides];
+        Vector norm[sides];
+        for (std::size_t side = 0; side < sides; ++side) {
+            lambda[side] = tile[side].lambda_;
+            norm[side] = hn::Set(d, std::numeric_limits<float>::min());
         }
-        Vector norm = hn::Set(d, std::numeric_limits<float>::min());
-        for (int chip = 0; chip < channel_.chips(); ++chip) {
-            const auto [re, im] = sparse_product(channel_.adjoint().row(chip), lambda);
-            norm += hn::MulAdd(re, re, im * im);
+        for (int chip = 0; chip < channel.chips(); ++chip) {
+            SparseSum sums[sides];
+            for (const SparseMatrix::Entry& entry : channel.adjoint().row(chip)) {
+                for (std::size_t side = 0; side < sides; ++side) {
+                    sums[side].add(entry, lambda[side]);
+                }
+            }
+            for (std::size_t side = 0; side < sides; ++side) {
+                const auto [re, im] = sums[side].value();
+                norm[side] += hn::MulAdd(re, re, im * im);
+            }
         }
-        support = hn::ZeroIfNegative(support);
-        return total(support / norm * support);
+        Vector bound = hn::Zero(d);
+        for (std::size_t side = 0; side < sides; ++side) {
+            const Vector support = hn::ZeroIfNegative(tile[side].support());
+            bound += support / norm[side] * support;
+        }
+        return total(bound);
     }
 
     /// Whether rounding has carried Hx so far from z that the chips need refining.
@@ -192,6 +270,19 @@ public:
     }
 
 private:
+    /// λ·z
+    HWY_INLINE Vector support() const {
+        Vector sum = hn::Zero(d);
+        for (int stream = 0; stream < streams_; ++stream) {
+            const float* lambda = lambda_ + stream * panel_row;
+            const float* z = z_ + stream * panel_row;
+            const Vector both = hn::MulAdd(hn::Load(d, lambda), hn::Load(d, z),
+                                           hn::Load(d, lambda + lanes) * hn::Load(d, z + lanes));
+            sum += both * hn::Set(d, state_.streams[stream].scale);
+        }
+        return sum;
+    }
+
     const ChannelInverse& channel_;
     const FactoredSolver::State& state_;
     int streams_;
@@ -242,14 +333,15 @@ public:
 private:
     /// Forms the chips, and returns whether the tile is finished.
     bool check(std::span<Panels> tile) {
-        bound_ = 0;
-        excess_ = 0;
-        for (Panels& side : tile) {
-            side.form_chips();
-            bound_ += side.dual_bound();
-            excess_ += side.power();
+        if (tile.size() == 2) {
+            tile[0].form_chips_with(tile[1]);
+            bound_ = Panels::dual_bound<2>(tile.first<2>());
+            excess_ = tile[0].power() + tile[1].power() - bound_;
+        } else {
+            tile[0].form_chips();
+            bound_ = Panels::dual_bound<1>(tile.first<1>());
+            excess_ = tile[0].power() - bound_;
         }
-        excess_ -= bound_;
         return done_ >= budget_ || !(excess_ > allowed_ * bound_ + slack_);
     }
 

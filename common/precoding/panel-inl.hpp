@@ -197,20 +197,37 @@ struct ComplexVector {
     Vector im;
 };
 
+/// A sum of a sparse row's entries, each times its row of a panel.
+class SparseSum {
+public:
+    HWY_INLINE SparseSum() : by_real_{hn::Zero(d), hn::Zero(d)}, by_imag_(by_real_) {}
+
+    HWY_INLINE void add(const SparseMatrix::Entry& entry, const float* panel) {
+        const Vector a = hn::Set(d, entry.value.real());
+        const Vector b = hn::Set(d, entry.value.imag());
+        const Vector x = hn::Load(d, panel + entry.column * panel_row);
+        const Vector y = hn::Load(d, panel + entry.column * panel_row + lanes);
+        by_real_ = {hn::MulAdd(a, x, by_real_.re), hn::MulAdd(a, y, by_real_.im)};
+        by_imag_ = {hn::MulAdd(b, x, by_imag_.re), hn::MulAdd(b, y, by_imag_.im)};
+    }
+
+    HWY_INLINE ComplexVector value() const {
+        return {by_real_.re - by_imag_.im, by_real_.im + by_imag_.re};
+    }
+
+private:
+    ComplexVector by_real_;
+    ComplexVector by_imag_;
+};
+
 /// One row of a sparse matrix times a panel.
 HWY_INLINE ComplexVector sparse_product(std::span<const SparseMatrix::Entry> row,
                                         const float* panel) {
-    ComplexVector by_real{hn::Zero(d), hn::Zero(d)};
-    ComplexVector by_imag = by_real;
-    for (const auto& [column, value] : row) {
-        const Vector a = hn::Set(d, value.real());
-        const Vector b = hn::Set(d, value.imag());
-        const Vector x = hn::Load(d, panel + column * panel_row);
-        const Vector y = hn::Load(d, panel + column * panel_row + lanes);
-        by_real = {hn::MulAdd(a, x, by_real.re), hn::MulAdd(a, y, by_real.im)};
-        by_imag = {hn::MulAdd(b, x, by_imag.re), hn::MulAdd(b, y, by_imag.im)};
+    SparseSum sum;
+    for (const SparseMatrix::Entry& entry : row) {
+        sum.add(entry, panel);
     }
-    return {by_real.re - by_imag.im, by_real.im + by_imag.re};
+    return sum.value();
 }
 
 HWY_INLINE double total(Vector values) {
