@@ -29,6 +29,7 @@ struct RealProduct {
         for (Vector& sum : sums) {
             sum = hn::Zero(d);
         }
+#pragma GCC unroll 2
         for (std::ptrdiff_t column = 0; column < columns; ++column) {
             const Vector x = hn::Load(d, first + column * panel_row);
             const Vector y = hn::Load(d, second + column * panel_row);
@@ -334,12 +335,12 @@ private:
     /// Forms the chips, and returns whether the tile is finished.
     bool check(std::span<Panels> tile) {
         if (tile.size() == 2) {
-            tile[0].form_chips_with(tile[1]);
             bound_ = Panels::dual_bound<2>(tile.first<2>());
+            tile[0].form_chips_with(tile[1]);
             excess_ = tile[0].power() + tile[1].power() - bound_;
         } else {
-            tile[0].form_chips();
             bound_ = Panels::dual_bound<1>(tile.first<1>());
+            tile[0].form_chips();
             excess_ = tile[0].power() - bound_;
         }
         return done_ >= budget_ || !(excess_ > allowed_ * bound_ + slack_);
@@ -358,7 +359,6 @@ private:
     bool run_packed(std::span<Panels> tile, Prefetcher& ahead) {
         constexpr int max_sweeps = 100;
         constexpr int patience = 5;  // Sweeps without a new least residual.
-        constexpr double caution = 1.05;
         PackedTile packed(state_, streams_);
         for (int side = 0; side < FactoredSolver::tile_panels; ++side) {
             if (side < std::ssize(tile)) {
@@ -381,7 +381,7 @@ private:
                 least_residual = progress.residual;
                 end = done_ + patience;
             }
-            if (caution * excess_ratio_ * progress.residual <= allowed_ * progress.power + slack_) {
+            if (excess_ratio_ * progress.residual <= allowed_ * progress.power + slack_) {
                 const bool finished = unpack_and_check();
                 if (progress.residual > 0 && excess_ > 0) {
                     const double ratio = excess_ / progress.residual;

@@ -246,14 +246,16 @@ private:
                     hn::Store(z, pair_tag, node + z_field * slot);
                     w[axis] = hn::SaturatedAdd(z, pull);
                     add_products<vnni>(step, step, squares);
-                    add_products<vnni>(z, pull, support);
+                    if (axis == side) {  // Half of the axes are a fair sample.
+                        add_products<vnni>(z, pull, support);
+                    }
                 }
                 store_w(all_w, pairs, first + pair, side, w);
                 residual += hn::Abs(hn::ConvertTo(d, squares));
                 power += hn::ConvertTo(d, support);
             }
         }
-        return {total(residual) * state_.unit_power / 4, total(power) * state_.unit_power};
+        return {total(residual) * state_.unit_power / 4, 2 * total(power) * state_.unit_power};
     }
 
     const FactoredSolver::State& state_;

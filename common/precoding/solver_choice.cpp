@@ -13,13 +13,13 @@ struct VectorCost {
     double factored_ns_per_element;  ///< Of the K × K matrix.
 };
 
-constexpr VectorCost half_load{20, 0.75};
-constexpr VectorCost full_load_periodic{140, 1.8};
+constexpr VectorCost half_load{20, 0.6};
+constexpr VectorCost full_load_periodic{140, 0.8};
 constexpr std::array<VectorCost, dsp::modulation_names.size()> full_load{
-    {{33, 1.2}, {80, 1.9}, {130, 2.3}}};
+    {{33, 0.65}, {80, 0.85}, {130, 1.3}}};
 
 constexpr double graph_setup_ns_per_edge = 200;
-constexpr double inversion_ns_per_cube = 0.2;  ///< Of K, in float32. G⁻¹ costs twice as much.
+constexpr double inversion_ns_per_cube = 0.15;  ///< Of K, in float32. G⁻¹ costs twice as much.
 
 }  // namespace
 
