@@ -99,6 +99,8 @@ struct Session {
         DownlinkMemory downlink;
         UplinkControl uplink;
         int epochs_without_uplink = 0;
+        std::uint64_t received = 0;
+        float uplink_bytes = 0;  ///< that arrive in an epoch, of late
         float uplink_units = 0;  ///< Its mean share of late. Among equals, the smallest goes first.
     };
 

@@ -18,6 +18,9 @@ constexpr float least_claim = 0.25F;
 
 constexpr int sounding_epochs = 16;
 constexpr int standing_units = 2;
+/// How often a small backlog is served while another terminal could use the whole band.
+constexpr int small_share_epochs = 3;
+constexpr float rate_memory_epochs = 6;
 constexpr float share_memory_epochs = 16;
 constexpr int longest_wait = 1 << 16;
 
@@ -42,6 +45,11 @@ UplinkScheduler::UplinkScheduler(const air::FrameFormat& format, const CellConfi
 void UplinkScheduler::plan(std::uint32_t frame, Sessions sessions, int interleaver) noexcept {
     for (const auto& session : sessions) {
         session->planning.grant.uplink = {};
+        const std::uint64_t received = session->receiver.received();
+        const auto bytes =
+            static_cast<float>(received - std::exchange(session->planning.received, received));
+        session->planning.uplink_bytes +=
+            (bytes - session->planning.uplink_bytes) / rate_memory_epochs;
         session->planning.uplink_units *= 1 - 1 / share_memory_epochs;
         session->planning.epochs_without_uplink =
             std::min(session->planning.epochs_without_uplink + 1, longest_wait);
@@ -95,33 +103,56 @@ bool UplinkScheduler::plan_ranging(std::uint32_t frame, Sessions sessions) noexc
     return next > first;
 }
 
+// A report is two epochs old, so a backlog is taken to have doubled. A flow that keeps its queue
+// short shows only in what it has lately sent.
+int UplinkScheduler::units_needed(const Session& session) const noexcept {
+    if (!session.planning.uplink.ranged()) {
+        return 0;
+    }
+    const std::uint32_t backlog = session.from_call.feedback.latest().backlog;
+    const double per_unit =
+        scheme_of(session, 1).bytes_per_symbol * band_.unit() * air::data_symbols * epoch_frames_;
+    const double units = std::max(2.0 * backlog, 1.5 * session.planning.uplink_bytes) / per_unit;
+    return static_cast<int>(
+        std::min<double>(backlog > 0 ? std::ceil(units) : std::round(units), UplinkBand::units));
+}
+
+// Any other share halves the widest comb. So while a terminal could use the whole band, those that
+// need little get no standing grants, take their turns at intervals, and take them together.
 void UplinkScheduler::choose_terminals(Sessions sessions) noexcept {
-    const auto backlog_of = [](const auto& session) {
-        return session->planning.uplink.ranged() ? session->from_call.feedback.latest().backlog : 0;
-    };
     const bool fill = fill_ && std::ranges::none_of(sessions, [](const auto& session) {
                           return session->planning.active;
                       });
     const int sounding = std::max(sounding_epochs, static_cast<int>(sessions.size()) / 2);
+    const bool is_contended = std::ranges::any_of(sessions, [&](const auto& session) {
+        return session->planning.active && units_needed(*session) > UplinkBand::units / 2;
+    });
     shares_.clear();
+    bool has_small_share = false;
     for (const auto& session : sessions) {
+        if (!session->planning.uplink.ranged()) {
+            continue;
+        }
         const int waited = session->planning.epochs_without_uplink;
         const float claim =
             static_cast<float>(waited) *
             std::clamp(session->planning.uplink.relative_gain() / unfaded_gain, least_claim, 1.0F);
-        if (backlog_of(session) > 0) {
-            // A report is two epochs old, so a backlog is taken to have doubled.
-            const double per_unit = scheme_of(*session, 1).bytes_per_symbol * band_.unit() *
-                                    air::data_symbols * epoch_frames_;
-            const double units = std::ceil(2.0 * backlog_of(session) / per_unit);
-            shares_.push_back(
-                {session.get(), 16 * claim,
-                 static_cast<int>(std::clamp<double>(units, standing_units, UplinkBand::units))});
-        } else if (session->planning.uplink.ranged() && session->planning.active) {
+        const int needed = session->planning.active ? units_needed(*session) : 0;
+        const bool has_backlog = session->from_call.feedback.latest().backlog > 0;
+        if (needed > standing_units || (has_backlog && !is_contended)) {
+            shares_.push_back({session.get(), 16 * claim, std::max(needed, standing_units)});
+        } else if (session->planning.active && !is_contended) {
             shares_.push_back({session.get(), 4 * claim, standing_units});
-        } else if (session->planning.uplink.ranged() && (fill || waited >= sounding)) {
-            shares_.push_back({session.get(), claim, fill ? UplinkBand::units : 1});
+        } else if (has_backlog) {
+            has_small_share = has_small_share || waited >= small_share_epochs;
+            shares_.push_back({session.get(), 16 * claim, standing_units, true});
+        } else if (fill || waited >= (is_contended ? sounding / 2 : sounding)) {
+            has_small_share = has_small_share || waited >= sounding;
+            shares_.push_back({session.get(), claim, fill ? UplinkBand::units : 1, is_contended});
         }
+    }
+    if (!has_small_share) {
+        std::erase_if(shares_, [](const Share& share) { return share.may_wait; });
     }
     std::ranges::sort(shares_, {}, [](const Share& share) {
         return std::pair(-share.priority, share.session->planning.uplink_units);

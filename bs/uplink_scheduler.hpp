@@ -7,8 +7,9 @@ namespace chipcell::bs {
 
 /// Shares the uplink's eight units of band among the terminals, epoch by epoch.
 ///
-/// Those with a backlog share it evenly. Those with recent traffic keep a standing grant, so that a
-/// packet need not wait for a report. The idle are sounded now and then, which keeps their loops
+/// Those with data share it evenly, up to their need. While there is room, those with recent
+/// traffic keep a standing grant, so that a packet need not wait for a report.
+/// The idle are sounded now and then, which keeps their loops
 /// closed. When more than eight want it, the longest wait goes first, weighted by need
 /// and by whether the terminal is in a fade.
 /// An epoch may instead be for ranging, with a frame for each terminal.
@@ -27,11 +28,14 @@ private:
         Session* session;
         float priority;
         int wanted_units;
+        /// It goes only with a small share that cannot wait any longer.
+        bool may_wait = false;
         int units = 1;
     };
 
     void brief_newcomers(Sessions sessions) noexcept;
     bool plan_ranging(std::uint32_t frame, Sessions sessions) noexcept;
+    int units_needed(const Session& session) const noexcept;
     void choose_terminals(Sessions sessions) noexcept;
     void widen_shares() noexcept;
     void grant_shares(int interleaver) noexcept;

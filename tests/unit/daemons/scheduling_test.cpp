@@ -94,6 +94,45 @@ TEST(UplinkScheduler, NeverGrantsASubcarrierTwiceAndSharesFairly) {
     }
 }
 
+// Three terminals have one ping a second each, which their reports show for two epochs after it is
+// granted.
+TEST(UplinkScheduler, LeavesAnUploadMostOfTheBandBesidePingsAndAnswersThemAtOnce) {
+    const air::FrameFormat format(1.92e6);
+    const waveform::ChannelReport report;
+    bs::Roster roster({});
+    std::vector<std::shared_ptr<bs::Session>> sessions;
+    for (std::uint32_t id = 1; id <= 4; ++id) {
+        bs::Session& session = *sessions.emplace_back(roster.admit({id, "", true, nullptr}));
+        session.planning.report = &report;
+        session.planning.active = true;
+        session.planning.uplink.observe(0, {0, 0, {}, 0, 0, -50}, waveform::UplinkMeasurement{10},
+                                        {});
+    }
+    bs::UplinkScheduler scheduler(format, {}, 4);
+    constexpr int epochs = 830;
+    double upload = 0;
+    std::array<int, 4> answered{};
+    for (int epoch = 0; epoch < epochs; ++epoch) {
+        const auto age_of_ping = [epoch](int terminal) { return (epoch + 20 * terminal) % 83; };
+        for (int i = 0; i < 4; ++i) {
+            sessions[i]->from_call.feedback.publish({{},
+                                                     0,
+                                                     i == 0               ? 50000U
+                                                     : age_of_ping(i) < 3 ? 86U
+                                                                          : 0U});
+            sessions[i]->from_call.feedback.refresh();
+        }
+        scheduler.plan(4 * epoch, sessions, 0);
+        upload += sessions[0]->planning.grant.uplink.width / (96.0 * epochs);
+        for (int i = 1; i < 4; ++i) {
+            answered[i] +=
+                age_of_ping(i) < 3 && sessions[i]->planning.grant.uplink.width > 0 ? 1 : 0;
+        }
+    }
+    EXPECT_GT(upload, 0.9);
+    EXPECT_THAT(answered, testing::ElementsAre(0, 10, 10, 10));
+}
+
 // Errors fall by a factor e in 2 dB, and meet the target at a margin of 6 dB. A visit has 100,000
 // test symbols, so its target allows 100 errors.
 TEST(UplinkScheduler, HoldsTheTargetOfShortVisitsThatNeedAHighMargin) {
