@@ -75,7 +75,8 @@ BaseStation::BaseStation(const Config& config, runtime::EventLoop& loop)
       cell_(format_, running_.load()->cell, cell_id_, roster_, workers_),
       link_(config.link_address, credentials_, running_.load()->terms, roster_),
       radio_(config.radio_config(), config.radio.gain_control, !config.on_air),
-      radio_loop_(radio_, cell_, format_, config.cell.lead_frames, radio_.config().channels),
+      radio_loop_(radio_, cell_, format_, config.cell.lead_frames, radio_.config().channels,
+                  config.lead_trim_ms),
       control_(config.control_address, credentials_, *this) {
     check_tallies();
     if (!config.dashboard_address.empty()) {

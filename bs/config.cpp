@@ -127,6 +127,9 @@ void Config::declare(runtime::Settings& settings) {
                      "The number of antennas; as many as the waveforms usually have if not given");
     settings.integer("radio.lead_frames", cell.lead_frames, 2, 32,
                      "How far ahead of the air a frame is made");
+    settings.real("radio.lead_trim_ms", lead_trim_ms, 0, 2,
+                  "Shortens that lead, so that the answer to an uplink frame that has just ended "
+                  "can go in the frame that is made next");
     declare_cell(settings);
     declare_uplink(settings);
     declare_waveforms(settings);

@@ -51,6 +51,7 @@ struct Config {
     static constexpr std::string_view summary = "Chipcell's base station.";
 
     radio::RadioSettings radio{.device = "driver=chipcell,air=lab,node=bs"};
+    double lead_trim_ms = 0;
     bool on_air = true;
     int workers = 0;
     /// Less work than this gains little from a worker, and risks waiting for one that has lost its

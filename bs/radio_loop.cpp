@@ -7,11 +7,12 @@ namespace chipcell::bs {
 using namespace std::chrono_literals;
 
 RadioLoop::RadioLoop(radio::KeptRadio& radio, Cell& cell, const air::FrameFormat& format,
-                     int lead_frames, int antennas)
+                     int lead_frames, int antennas, double trim_ms)
     : radio_(radio),
       cell_(cell),
       frame_samples_(format.frame_samples()),
       lead_frames_(lead_frames),
+      trim_(std::llround(1e-3 * trim_ms * format.sample_rate())),
       received_(antennas * format.frame_samples() / 3),
       schedule_(format.frame_samples(), lead_frames),
       shaper_(format, antennas),
@@ -68,7 +69,7 @@ void RadioLoop::serve_frames_due(Ticks received) noexcept {
     if (radio_.has_false_clock()) {
         received = radio_.now().value_or(received);
     }
-    schedule_.follow(received, FrameSchedule::Clock::now());
+    schedule_.follow(received - trim_, FrameSchedule::Clock::now());
     while (schedule_.is_due()) {
         const FrameSchedule::Turn turn = schedule_.take(radio_.now().value_or(received));
         const std::int64_t due = std::max<std::int64_t>(turn.passed, 1);
@@ -93,9 +94,10 @@ bool RadioLoop::send(std::uint32_t frame, Ticks time) noexcept {
     // A streaming radio has no lead to read, so there the load alone must tell.
     const double load = busy.count() / air::frame_seconds;
     const bool is_timed = ready && radio_.mode() != radio::Mode::streaming;
-    governor_.observe(load, is_timed ? static_cast<double>(time - *ready) /
-                                           static_cast<double>(lead_frames_ * frame_samples_)
-                                     : 1.25 - load);
+    governor_.observe(load, is_timed
+                                ? static_cast<double>(time - *ready) /
+                                      static_cast<double>(lead_frames_ * frame_samples_ - trim_)
+                                : 1.25 - load);
     if (wants_snapshot_.load(std::memory_order_relaxed) && wants_snapshot_.exchange(false)) {
         std::copy_n(samples.begin(), snapshots_.draft().size(), snapshots_.draft().begin());
         snapshots_.publish();

@@ -24,7 +24,7 @@ public:
 
     /// Runs until destroyed.
     RadioLoop(radio::KeptRadio& radio, Cell& cell, const air::FrameFormat& format, int lead_frames,
-              int antennas);
+              int antennas, double trim_ms = 0);
 
     /// From any thread but the radio's.
     Totals totals();
@@ -48,6 +48,7 @@ private:
     Cell& cell_;
     const Ticks frame_samples_;
     const int lead_frames_;
+    const Ticks trim_;  ///< by which each frame is made later than its lead says
     std::vector<Complex> received_;
     FrameSchedule schedule_;
     air::Shaper shaper_;

@@ -85,6 +85,26 @@ TEST_F(BaseStationDeadlines, AFrameThatIsReadyOneSampleEarlyIsSent) {
     EXPECT_EQ(loop.totals().late_frames, 0);
 }
 
+TEST(BaseStationLead, ATrimMakesEachFrameThatMuchLater) {
+    DrivenRadio clock;
+    dsp::InlineExecutor workers;
+    const air::FrameFormat format{DrivenRadio::sample_rate};
+    bs::Roster roster{{}};
+    bs::Cell cell{format, {}, 9, roster, workers};
+    radio::KeptRadio radio{{.device = DrivenRadio::device, .transmits = true}, false, false};
+    const bs::RadioLoop loop{radio, cell, format, 2, 1, 1.0};
+    constexpr Ticks millisecond = frame / 3;
+    for (int step = 0; step < 12; ++step) {
+        clock.pass(millisecond);
+        clock.deliver();
+    }
+    const auto bursts = clock.take_bursts();
+    EXPECT_EQ(bursts.size(), 4);
+    for (const DrivenRadio::Burst& burst : bursts) {
+        EXPECT_EQ(burst.time + air::Shaper::delay - burst.written_at, 5 * millisecond);
+    }
+}
+
 TEST_F(BaseStationDeadlines, AFrameThatIsReadyTooLateIsCountedAndDroppedAndTheCellGoesOn) {
     delay_next_frame(3 * frame - 100 - air::Shaper::delay);
     run_frames(1);

@@ -46,6 +46,18 @@ TEST(ExampleConfigurations, GiveTheLabAutomaticSignatures) {
               precoding::SignatureKind::automatic);
 }
 
+TEST(ExampleConfigurations, ForLowLatencyTakeSevenMillisecondsOffTheLeads) {
+    const auto leads_ms = [](const bs::Config& config) {
+        return 3 * (config.cell.lead_frames + config.cell.uplink_lead_frames) - config.lead_trim_ms;
+    };
+    bs::Config config;
+    runtime::Settings settings;
+    config.declare(settings);
+    settings.load("deploy/config/low-latency.toml");
+    config.check();
+    EXPECT_EQ(leads_ms({}) - leads_ms(config), 7);
+}
+
 template <typename Config>
 Config radio_example(const std::string& name) {
     Config config;
