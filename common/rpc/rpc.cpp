@@ -20,8 +20,9 @@ namespace {
 
 using namespace std::chrono_literals;
 
-/// For polling, and for handlers that have yet to notice that their calls have ended.
-constexpr int spare_threads = 200;
+/// For polling, and for handlers that have yet to notice that their calls have ended. A call that
+/// the gate refuses takes one for a moment too, and a flood brings hundreds of those together.
+constexpr int spare_threads = 500;
 
 /// gRPC's own lines repeat, in its terms, what we report in ours. It also stays initialised for
 /// good, since its shutdown at exit can take seconds.
