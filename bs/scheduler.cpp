@@ -15,6 +15,8 @@ constexpr float least_worth = 0.02F;
 constexpr float faded_worth = 0.3F;
 /// With data, it gets a few streams all the same after so many epochs.
 constexpr int longest_wait_epochs = 4;
+/// Without, it gets one after so many, which shows that it is still served.
+constexpr int longest_idle_epochs = 12;
 
 /// A stream alone is too short for a PDU.
 constexpr int least_useful = 3;
@@ -70,13 +72,15 @@ void Scheduler::deal(std::span<Demand> demands, std::span<waveform::User> users,
 
     deal_up_to(demands, [&](int user) {
         const bool is_overdue =
-            is_faded(user) && demands[user].epochs_waited == longest_wait_epochs;
+            is_faded(user) && demands[user].epochs_waited >= longest_wait_epochs;
         return demands[user].wanted > 0 && is_overdue ? least_useful : 0;
     });
     deal_up_to(demands, [&](int user) {
         return demands[user].wanted > 0 && !is_faded(user) ? least_useful : 0;
     });
-    deal_up_to(demands, [&](int user) { return is_faded(user) ? 0 : 1; });
+    deal_up_to(demands, [&](int user) {
+        return is_faded(user) && demands[user].epochs_waited < longest_idle_epochs ? 0 : 1;
+    });
     deal_up_to(demands, [&](int user) {
         return std::min(demands[user].wanted, twice_even(std::max(busy, 1)));
     });
@@ -90,7 +94,7 @@ void Scheduler::deal(std::span<Demand> demands, std::span<waveform::User> users,
         const int streams = shares_[user].streams;
         demand.served += (static_cast<float>(streams) - demand.served) / service_memory_epochs;
         demand.epochs_waited =
-            streams > 0 ? 0 : std::min(demand.epochs_waited + 1, longest_wait_epochs);
+            streams > 0 ? 0 : std::min(demand.epochs_waited + 1, longest_idle_epochs);
     }
 
     // Consecutive streams go to different groups. That keeps the groups' loads level, and a

@@ -119,6 +119,21 @@ TEST(Scheduler, ServesADeeplyFadedTerminalWithDataInACrowd) {
     EXPECT_GE(served, 100 / 5);
 }
 
+TEST(Scheduler, GivesAFadedIdleTerminalAStreamNowAndThen) {
+    const waveform::ChannelReport report;
+    std::vector<waveform::User> users(1);
+    users[0].report = &report;
+    users[0].relative_gain = 0.001F;
+    std::vector<Demand> demands(1);
+    Scheduler scheduler(3, 1, false);
+    int streams = 0;
+    for (int epoch = 0; epoch < 130; ++epoch) {
+        scheduler.deal(demands, users);
+        streams += users[0].grant.stream_count();
+    }
+    EXPECT_EQ(streams, 10);
+}
+
 TEST(DownlinkMemory, TakesAFadeThatLastsForANewPathLoss) {
     DownlinkMemory memory;
     const auto after = [&](int epochs, float noise_dbfs) {
